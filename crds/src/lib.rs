@@ -1,0 +1,1 @@
+//! The SsoRealm and ProtectedApp resources, and their validation.

@@ -1,0 +1,1 @@
+//! Rollcall's operator: reconcilers and admission webhooks.

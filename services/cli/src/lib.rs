@@ -1,0 +1,1 @@
+//! Rollcall's client, admin commands and one-process mode.

@@ -1,0 +1,1 @@
+//! Rollcall's sidecar: a proxy that admits only live sign-ons.

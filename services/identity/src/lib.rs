@@ -1,0 +1,1 @@
+//! Identity stores and password checking.

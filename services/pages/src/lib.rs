@@ -1,0 +1,1 @@
+//! The look and the security headers of every page.

@@ -1,0 +1,98 @@
+//! A realm's long-lived keys, and the public part that its filters are given.
+
+use std::time::Duration;
+
+use rollcall_protocol::crypto::{self, Key};
+use rollcall_protocol::ids::RealmId;
+use rollcall_protocol::keyring::KeyRing;
+use rollcall_protocol::signing::SigningKey;
+use rollcall_protocol::time::Timestamp;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::{Authority, Error};
+
+const FORMAT: u32 = 1;
+const AUTHORITY_LIFETIME: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
+
+/// Stored as JSON, in a Secret or in the data folder.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct RealmKeys {
+    version: u32,
+    /// Signs the certificates of servers and filters.
+    pub authority: Authority,
+    /// Signs users' certificates, and nothing that a server or filter would accept as a peer.
+    pub user_authority: Authority,
+    pub sealing: KeyRing,
+    signing_seed: Key,
+}
+
+/// A filter's `trust.json`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Trust {
+    version: u32,
+    pub authorities_pem: String,
+    list_keys: Vec<String>,
+}
+
+impl RealmKeys {
+    pub fn generate(realm: &RealmId, now: Timestamp) -> Result<Self, Error> {
+        let authority = |role| Authority::generate(&format!("Rollcall {} {role}", realm.name()), now, AUTHORITY_LIFETIME);
+        Ok(Self {
+            version: FORMAT,
+            authority: authority("filters")?,
+            user_authority: authority("users")?,
+            sealing: KeyRing::generate(),
+            signing_seed: Key::random(),
+        })
+    }
+
+    pub fn from_json(json: &[u8]) -> Result<Self, Error> {
+        from_versioned_json("the realm's keys", json)
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).unwrap_or_default()
+    }
+
+    /// Signs allow-lists and the server's half of a sign-on.
+    pub fn signing_key(&self) -> Result<SigningKey, Error> {
+        SigningKey::from_seed(&self.signing_seed).map_err(|error| Error::malformed(error.to_string()))
+    }
+
+    pub fn trust(&self) -> Result<Trust, Error> {
+        let list_keys = vec![crypto::base64(&self.signing_key()?.public())];
+        Ok(Trust { version: FORMAT, authorities_pem: self.authority.certificate_pem().to_owned(), list_keys })
+    }
+}
+
+impl Trust {
+    pub fn from_json(json: &[u8]) -> Result<Self, Error> {
+        from_versioned_json("the trust file", json)
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).unwrap_or_default()
+    }
+
+    pub fn list_keys(&self) -> Vec<Vec<u8>> {
+        self.list_keys.iter().filter_map(|key| crypto::from_base64(key)).collect()
+    }
+}
+
+fn from_versioned_json<T: DeserializeOwned>(what: &str, json: &[u8]) -> Result<T, Error> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+    // serde's own message may quote a key.
+    let damaged = |error: serde_json::Error| {
+        Error::malformed(format!("cannot read {what} at line {}; restore the original", error.line()))
+    };
+    match serde_json::from_slice::<Versioned>(json).map_err(damaged)?.version {
+        FORMAT => serde_json::from_slice(json).map_err(damaged),
+        other => Err(Error::malformed(format!("cannot read {what} in format {other}; run the newer Rollcall that wrote it"))),
+    }
+}

@@ -1,0 +1,1 @@
+//! Decides who may reach which path of an app.

@@ -1,0 +1,177 @@
+//! A realm and its apps once they have been validated, with every default filled in and every Secret read.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use url::Url;
+
+use crate::address::TrustedProxies;
+use crate::crypto::SecretText;
+use crate::ids::{AppId, RealmId};
+use crate::keyring::KeyRing;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct RealmSettings {
+    pub id: RealmId,
+    pub url: Url,
+    pub display_name: String,
+    /// In the order in which a name is looked up.
+    pub stores: Vec<StoreSettings>,
+    pub user_certificates: UserCertificateSettings,
+    pub admins: Audience,
+    pub allowed_apps: Vec<AllowedApps>,
+    pub sessions: SessionSettings,
+    pub trusted_proxies: TrustedProxies,
+    pub proxy_protocol: bool,
+    pub apps: BTreeMap<AppId, AppSettings>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct StoreSettings {
+    pub name: String,
+    /// The primary store's users and groups keep their bare names.
+    pub primary: bool,
+    pub source: StoreSource,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum StoreSource {
+    File { users: Vec<FileUser> },
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct FileUser {
+    pub id: String,
+    pub username: String,
+    pub password_hash: Option<SecretText>,
+    pub name: String,
+    pub email: String,
+    pub groups: Vec<String>,
+    pub attributes: BTreeMap<String, Vec<String>>,
+    pub disabled: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct UserCertificateSettings {
+    pub trust: Vec<TrustedAuthority>,
+    /// The longest life of a certificate from the realm's own CA. `None` when it issues and accepts none.
+    pub issue_lifetime: Option<Duration>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct TrustedAuthority {
+    pub certificates_pem: String,
+    /// DER, in base64url.
+    pub revocation_lists: Vec<String>,
+    pub store: String,
+    pub username_from: UsernameSource,
+    /// When set, the name must end in `@` and this domain, and the part before it is the username.
+    pub strip_domain: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum UsernameSource {
+    CommonName,
+    Email,
+    UserPrincipalName,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AllowedApps {
+    pub namespaces: Vec<String>,
+    pub hosts: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct SessionSettings {
+    pub check_in_interval: Duration,
+    pub check_in_timeout: Duration,
+    pub browser_idle_timeout: Duration,
+    pub max_age: Option<Duration>,
+}
+
+/// A set of users. With nothing listed it holds nobody.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Audience {
+    pub any_user: bool,
+    pub users: Vec<String>,
+    pub groups: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct AppSettings {
+    pub url: Url,
+    pub display_name: String,
+    pub audience: Audience,
+    pub rules: Vec<PathRule>,
+    pub filter: Option<ProxySettings>,
+}
+
+/// Narrows who may reach some paths.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PathRule {
+    pub paths: Vec<String>,
+    pub audience: Audience,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ProxySettings {
+    pub port: u16,
+    pub protocol: AppProtocol,
+    pub public_paths: Vec<String>,
+    pub allowed_origins: Vec<String>,
+    pub fail_closed_after: Duration,
+    pub idle_timeout: Duration,
+    pub upstream_http2: bool,
+    pub headers: HeaderSettings,
+    pub trusted_proxies: TrustedProxies,
+    pub proxy_protocol: bool,
+    pub by_address: Option<ByAddress>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum AppProtocol {
+    Http,
+    Tcp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ByAddress {
+    /// Where a TCP filter takes such clients. An HTTP filter takes them on its usual port.
+    pub port: Option<u16>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct HeaderSettings {
+    pub user: String,
+    pub email: String,
+    pub groups: String,
+    pub subject: String,
+    /// Names or `prefix*` patterns. `None` releases every group.
+    pub release_groups: Option<Vec<String>>,
+    pub max_groups_bytes: usize,
+}
+
+/// All that a filter is told about its realm and app.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct FilterSettings {
+    pub realm_url: Url,
+    pub realm_name: String,
+    pub activity_interval: Duration,
+    pub app: AppSettings,
+    /// Derived for this app alone.
+    pub keys: KeyRing,
+}

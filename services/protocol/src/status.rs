@@ -1,0 +1,26 @@
+//! What a server reports at `/status` on its health port.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::ids::AppId;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ServerStatus {
+    /// Of the bundle in force.
+    pub generation: u64,
+    /// Whether the server's view of the store is known to be current.
+    pub store_reachable: bool,
+    /// Every app in the settings. The counts cover the whole realm, not only this server's filters.
+    pub apps: BTreeMap<AppId, FilterCounts>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct FilterCounts {
+    pub in_sync: u32,
+    /// Filters that went quiet without saying that they were stopping. Each is forgotten after some minutes.
+    pub out_of_sync: u32,
+}

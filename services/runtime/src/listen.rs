@@ -1,0 +1,85 @@
+//! Listening and dialling.
+
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use rollcall_protocol::origin::is_loopback_host;
+use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+/// The most connections that one listener serves at once. Further ones wait in the kernel's queue.
+pub const MAX_CONNECTIONS: usize = 8192;
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// `[::]` takes both IP families, or IPv4 alone on a host without IPv6.
+pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+    let bound = bind_exactly(address).or_else(|error| match address.ip() {
+        IpAddr::V6(ip) if ip.is_unspecified() && error.kind() != io::ErrorKind::AddrInUse => {
+            bind_exactly((Ipv4Addr::UNSPECIFIED, address.port()).into())
+        }
+        _ => Err(error),
+    });
+    bound.map_err(|error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")))
+}
+
+fn bind_exactly(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    if address.is_ipv6() {
+        socket.set_only_v6(false)?;
+    }
+    socket.set_reuse_address(true)?;
+    socket.set_nonblocking(true)?;
+    socket.bind(&address.into())?;
+    socket.listen(4096)?;
+    TcpListener::from_std(socket.into())
+}
+
+/// Hands each connection to `serve` on a task of `tasks`, until `stop` is cancelled.
+pub async fn accept<F>(
+    listener: TcpListener,
+    stop: &CancellationToken,
+    tasks: &TaskTracker,
+    serve: impl Fn(TcpStream, SocketAddr) -> F,
+) where
+    F: Future<Output = ()> + Send + 'static,
+{
+    let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    let next = || async { (slots.clone().acquire_owned().await, listener.accept().await) };
+    while let Some((slot, accepted)) = stop.run_until_cancelled(next()).await {
+        match accepted {
+            Ok((stream, peer)) => {
+                tune(&stream);
+                let served = serve(stream, SocketAddr::new(peer.ip().to_canonical(), peer.port()));
+                tasks.spawn(async move {
+                    served.await;
+                    drop(slot);
+                });
+            }
+            Err(error) => {
+                // Usually the limit on open files, which passes as connections close.
+                tracing::warn!(%error, "cannot accept a connection");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+}
+
+/// Connects to a host, taking `*.localhost` as loopback, as browsers do and the system's resolver often does not.
+pub async fn dial(host: &str, port: u16) -> io::Result<TcpStream> {
+    let bare = host.trim_start_matches('[').trim_end_matches(']');
+    let target = if is_loopback_host(host) && bare.parse::<IpAddr>().is_err() { "127.0.0.1" } else { bare };
+    let stream = tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect((target, port))).await??;
+    tune(&stream);
+    Ok(stream)
+}
+
+/// Keep-alives find peers that vanished, which would otherwise hold their slot for good.
+fn tune(stream: &TcpStream) {
+    let _ = stream.set_nodelay(true);
+    let _ = SockRef::from(stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(Duration::from_secs(60)));
+}

@@ -1,0 +1,1 @@
+//! The store trait, its conformance suite and the embedded store.

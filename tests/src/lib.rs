@@ -1,0 +1,1 @@
+//! End-to-end, browser and cluster tests, and their harness.
