@@ -1,0 +1,34 @@
+# The one image of Rollcall's programs. None is published: build and push it with `make image`.
+image:
+  repository: localhost/rollcall
+  # The chart's appVersion when empty.
+  tag: ""
+  pullPolicy: IfNotPresent
+  # Names of pull Secrets. They are added to the operator's, the realms' and the protected apps' pods, so each of
+  # those namespaces needs its own copy.
+  pullSecrets: []
+
+etcd:
+  # Any image with etcd 3.6 or later at /usr/local/bin/etcd. An SsoRealm can name another.
+  image: gcr.io/etcd-development/etcd:v3.7.4
+
+# The namespaces, besides the release's own, where realms may run and Secrets may be read. They must exist.
+# A namespace that only holds protected apps need not be listed.
+namespaces: []
+
+operator:
+  # A filter in the syntax of RUST_LOG.
+  logLevel: info
+  resources:
+    requests: {cpu: 20m, memory: 64Mi}
+    limits: {memory: 512Mi}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
+
+# The containers that are added to a protected app's pods.
+filter:
+  resources:
+    requests: {cpu: 10m, memory: 32Mi}
+    limits: {memory: 256Mi}
