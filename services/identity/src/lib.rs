@@ -1,1 +1,42 @@
-//! Identity stores and password checking.
+//! Who a realm's users are: identity stores, the users file, and password checking.
+
+mod directory;
+mod file_store;
+mod hasher;
+mod password;
+mod store;
+pub mod users_file;
+
+use std::collections::BTreeMap;
+
+pub use directory::Directory;
+pub use hasher::Hasher;
+pub use password::{MAX_PASSWORD_BYTES, hash_password};
+
+/// A user, as the rest of the realm names them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct User {
+    /// `store:id`. It outlasts a change of username.
+    pub subject: String,
+    /// Bare for the primary store, otherwise `store:name`.
+    pub username: String,
+    pub name: String,
+    pub email: String,
+    /// Qualified as the username is.
+    pub groups: Vec<String>,
+    pub attributes: BTreeMap<String, Vec<String>>,
+}
+
+/// No answer could be given. This never means "no such user".
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("too many passwords are being checked at once; try again shortly")]
+    Busy,
+    #[error("an identity store is unavailable: {0}")]
+    Unavailable(String),
+}
+
+/// The one spelling of a username under which it is looked up.
+fn fold(username: &str) -> String {
+    username.trim().to_lowercase()
+}
