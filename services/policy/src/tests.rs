@@ -1,0 +1,134 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+fn group(name: &str) -> Audience {
+    Audience { groups: vec![name.to_owned()], ..Audience::default() }
+}
+
+fn policy() -> Policy {
+    let rule = |path, name| Rule { paths: vec![Prefix::new(path)], audience: group(name) };
+    Policy {
+        audience: group("staff"),
+        rules: vec![rule("/admin", "admins"), rule("/admin/keys/", "keepers"), rule("/open/secret", "admins")],
+        public: vec![Prefix::new("/open"), Prefix::new("/café/")],
+    }
+}
+
+fn allows(groups: &[&str], path: &str) -> bool {
+    let groups: Vec<_> = groups.iter().map(ToString::to_string).collect();
+    policy().grant("ada", &groups).is_some_and(|grant| grant.covers(&policy().route(path)))
+}
+
+#[test]
+fn rules_only_narrow_and_all_that_match_apply() {
+    assert!(allows(&["staff"], "/") && allows(&["staff"], "/administrator"));
+    assert!(!allows(&["staff"], "/admin"));
+    assert!(!allows(&["admins"], "/admin"));
+    assert!(allows(&["staff", "admins"], "/admin/users"));
+    assert!(!allows(&["staff", "admins"], "/admin/keys") && !allows(&["staff", "keepers"], "/admin/keys"));
+    assert!(allows(&["staff", "admins", "keepers"], "/admin/keys/1"));
+}
+
+#[test]
+fn public_paths_match_whole_segments_as_written() {
+    for path in ["/open", "/open/", "/open/a%20b/c.txt", "/open/100%25", "/caf%C3%A9", "/caf%c3%a9/menu", "/café"] {
+        assert!(policy().route(path).is_public(), "{path}");
+    }
+    for path in ["/", "/opener", "/Open", "/%6fpen", "/open.", "/x/open", "/open/secret", "/open//SECRET/x"] {
+        assert!(!policy().route(path).is_public(), "{path}");
+    }
+}
+
+#[test]
+fn a_rule_matches_every_spelling() {
+    let spellings = [
+        "/ADMIN",
+        "/admin/",
+        "/%61dmin",
+        "/%2561dmin",
+        "/admin.",
+        "/admin%20",
+        "/%20admin",
+        "/admın",
+        "/admİn",
+        "/ａdmin",
+    ];
+    for path in spellings {
+        assert_eq!(policy().route(path), Route { public: false, rules: vec![0] }, "{path}");
+    }
+}
+
+#[test]
+fn an_ambiguous_path_is_never_public_and_meets_every_rule() {
+    let tails = [
+        "..",
+        ".",
+        "%2e%2E/x",
+        "%252e%252e",
+        "%25252525252e",
+        "..%20/x",
+        "x;y",
+        "x%3By",
+        "a%2Fb",
+        "a%252fb",
+        "a\\b",
+        "a%5Cb",
+        "%00",
+        "%0a",
+        "%ff",
+        "%c0%ae",
+        "%zz",
+        "%",
+        "%25u002e",
+        "%3F",
+        "%23",
+        "．．/x",
+        "a／b",
+    ];
+    let paths =
+        tails.map(|tail| format!("/open/{tail}")).into_iter().chain(["//open".into(), "*".into(), String::new()]);
+    for path in paths {
+        assert_eq!(policy().route(&path), Route { public: false, rules: vec![0, 1, 2] }, "{path}");
+    }
+}
+
+/// How a lenient app reads a path: decode, drop parameters, then resolve dots.
+fn as_an_app_reads(path: &str, decodings: usize) -> Vec<String> {
+    let decode = |text: String, _| percent_encoding::percent_decode_str(&text).decode_utf8_lossy().into_owned();
+    let decoded = (0..decodings).fold(path.to_owned(), decode).to_lowercase();
+    let mut resolved = Vec::new();
+    for segment in decoded.split(['?', '#']).next().unwrap().split(['/', '\\']) {
+        match segment.split(';').next().unwrap() {
+            "" | "." => {}
+            ".." => drop(resolved.pop()),
+            name => resolved.push(name.to_owned()),
+        }
+    }
+    resolved
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 4000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn no_reading_of_a_path_escapes_its_judgement(
+        path in r"(/(open|admin|ADMIN|%61dmin|x|\.|\.\.|%2e%2e|%252e%252e|)(|||;x|%3b|%2f|%5c|%23|%3f)){1,5}",
+        decodings in 0..3usize,
+    ) {
+        let route = policy().route(&path);
+        let served = as_an_app_reads(&path, decodings);
+        let first = served.first().map(String::as_str);
+        prop_assert!(!route.is_public() || first == Some("open"));
+        prop_assert!(first != Some("admin") || route.rules.contains(&0));
+    }
+
+    #[test]
+    fn arbitrary_text_outside_a_public_path_is_not_public(tail in r"(.|%|%[0-9a-f]{2}|/){0,20}") {
+        let path = format!("/x{tail}");
+        prop_assert!(!policy().route(&path).is_public());
+    }
+}
