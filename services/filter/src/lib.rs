@@ -1,1 +1,110 @@
 //! Rollcall's sidecar: a proxy that admits only live sign-ons.
+
+#[cfg(target_os = "linux")]
+pub mod capture;
+mod channel;
+mod config;
+mod connection;
+mod control;
+mod health;
+mod holder;
+mod http;
+mod lanes;
+mod permit;
+mod refusal;
+mod roster;
+mod upstream;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use control::Credentials;
+use futures::future::join_all;
+use rollcall_protocol::probe::Probe;
+use rollcall_runtime::listen;
+use tokio::net::TcpListener;
+use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::connection::{Connection, Port};
+use crate::control::{Follower, Link, Server};
+use crate::health::Health;
+use crate::roster::Roster;
+use crate::upstream::Upstream;
+
+/// How long requests and streams under way may go on once the filter is asked to stop.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(20);
+
+pub struct Options {
+    pub listeners: Vec<TcpListener>,
+    /// Where a TCP app takes clients that are admitted by address.
+    pub by_address: Vec<TcpListener>,
+    pub health: Option<TcpListener>,
+    pub upstream_host: String,
+    pub upstream_port: u16,
+    /// Each is `HOST:PORT`, and they are tried in turn. The servers' certificate must name the host.
+    pub servers: Vec<String>,
+    pub credentials: Credentials,
+    /// Served at `/probe/<key>` on the health port, so the keys should be unguessable.
+    pub probes: BTreeMap<String, Probe>,
+    /// Told when the first list has been confirmed.
+    pub ready: Option<oneshot::Sender<()>>,
+}
+
+/// Why a filter cannot start. Once started it keeps retrying, and stays closed meanwhile.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("give at least one server, as HOST:PORT")]
+    NoServer,
+    #[error("{0:?} is not a server's address; write it as HOST:PORT, such as corp.sso.svc:7443")]
+    BadServer(String),
+    #[error(transparent)]
+    Tunnel(#[from] rollcall_tunnel::Error),
+}
+
+/// What all connections share.
+struct Filter {
+    roster: Roster,
+    link: Link,
+    upstream: Upstream,
+    tunnels: rollcall_tunnel::Acceptor,
+}
+
+/// Serves until `stop` is cancelled, then lets what is under way finish for up to 20 seconds.
+pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error> {
+    let servers = options.servers.iter().map(|text| Server::parse(text).ok_or_else(|| Error::BadServer(text.clone())));
+    let servers = Some(servers.collect::<Result<Vec<_>, _>>()?).filter(|all| !all.is_empty()).ok_or(Error::NoServer)?;
+    let (link, questions) = Link::new();
+    let upstream = Upstream::new(&options.upstream_host, options.upstream_port);
+    let filter =
+        Arc::new(Filter { roster: Roster::default(), link, upstream, tunnels: rollcall_tunnel::Acceptor::new()? });
+
+    let finished = CancellationToken::new();
+    let _finish_if_dropped = finished.clone().drop_guard();
+    let health = Health { filter: filter.clone(), probes: options.probes };
+    let health = options.health.map(|listener| tokio::spawn(health.serve(listener, finished.clone())));
+    // The list is followed through the drain too, so a logout still closes what is open.
+    let follower = Follower::new(filter.clone(), options.credentials, questions, options.ready);
+    let follower = tokio::spawn(follower.run(servers, finished.clone()));
+
+    let connections = TaskTracker::new();
+    let main = options.listeners.into_iter().map(|listener| (listener, Port::Main));
+    let ports = main.chain(options.by_address.into_iter().map(|listener| (listener, Port::ByAddress)));
+    let accepting = ports.map(|(listener, port)| {
+        let (filter, stop, finished) = (&filter, &stop, &finished);
+        listen::accept(listener, stop, &connections, move |stream, peer| {
+            Connection::new(filter.clone(), peer, stop, finished).serve(port, stream)
+        })
+    });
+    join_all(accepting.collect::<Vec<_>>()).await;
+
+    connections.close();
+    if tokio::time::timeout(DRAIN_TIMEOUT, connections.wait()).await.is_err() {
+        tracing::warn!(connections = connections.len(), "closing connections that did not finish in time");
+    }
+    finished.cancel();
+    join_all(health.into_iter().chain([follower])).await;
+    Ok(())
+}

@@ -1,0 +1,144 @@
+//! An accepted connection: who is behind it, and whether it is HTTP, a tunnel or plain TCP.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use rollcall_protocol::crypto::Key;
+use rollcall_protocol::list::Member;
+use rollcall_protocol::token::{Carrier, SessionToken};
+use rollcall_runtime::http::HANDSHAKE_TIMEOUT;
+use rollcall_runtime::proxy_protocol;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+use tokio_util::sync::CancellationToken;
+
+use crate::config::Config;
+use crate::holder::Pass;
+use crate::lanes::Lane;
+use crate::permit::{Basis, Permit, Scope};
+use crate::refusal::Refusal;
+use crate::{Filter, http};
+
+const TLS_HANDSHAKE_RECORD: u8 = 0x16;
+
+#[derive(Clone)]
+pub(crate) struct Connection {
+    pub filter: Arc<Filter>,
+    /// The socket's peer, or the client that a trusted proxy named in a PROXY header.
+    pub peer: IpAddr,
+    pub lane: Lane,
+    /// Cancelled when the filter is stopping.
+    pub drain: CancellationToken,
+    /// Cancel it to drop the connection at once.
+    pub abort: CancellationToken,
+}
+
+/// Which of the filter's ports a connection came to.
+#[derive(Clone, Copy)]
+pub(crate) enum Port {
+    Main,
+    ByAddress,
+}
+
+impl Connection {
+    pub(crate) fn new(
+        filter: Arc<Filter>,
+        peer: SocketAddr,
+        drain: &CancellationToken,
+        abort: &CancellationToken,
+    ) -> Self {
+        // Linux hands out even source ports first. Tokens of its own spare each connection a shared lock.
+        let lane = Lane::of(usize::from(peer.port() / 2));
+        Self { filter, peer: peer.ip(), lane, drain: drain.child_token(), abort: abort.child_token() }
+    }
+
+    pub(crate) async fn serve(self, port: Port, stream: TcpStream) {
+        let (peer, abort) = (self.peer, self.abort.clone());
+        if let Some(Err(error)) = abort.run_until_cancelled(self.dispatch(port, stream)).await {
+            tracing::debug!(%peer, %error, "dropped a connection");
+        }
+    }
+
+    async fn dispatch(mut self, port: Port, mut stream: TcpStream) -> io::Result<()> {
+        let config = self.filter.roster.last_config();
+        if let Some(config) = config.as_ref().filter(|config| config.proxy.proxy_protocol) {
+            self.peer = proxy_protocol::client(&mut stream, self.peer, &config.proxy.trusted_proxies).await?;
+        }
+        let takes_tunnels = config.is_none_or(|config| config.is_tcp());
+        match port {
+            Port::ByAddress => self.admit_by_address(stream).await,
+            Port::Main if takes_tunnels && starts_with_tls(&stream).await? => Box::pin(self.tunnel(stream)).await,
+            Port::Main => {
+                http::serve(self, None, stream).await;
+                Ok(())
+            }
+        }
+    }
+
+    async fn admit_by_address(self, client: TcpStream) -> io::Result<()> {
+        let roster = &self.filter.roster;
+        let permit = async {
+            let config = roster.config()?;
+            let seat = roster.seat(Member::Address(self.peer)).filter(|_| config.is_tcp());
+            Permit::issue(&self.filter, &config, Basis::Address(seat.ok_or(Refusal::NotSignedOn)?), Scope::default())
+                .await
+        };
+        let (permit, _) = permit.await.map_err(io::Error::other)?;
+        permit.splice(client, self.filter.upstream.dial().await?).await;
+        Ok(())
+    }
+
+    /// Serves a tunnel, whether it came straight to the port or inside a WebSocket.
+    pub(crate) async fn tunnel(self, io: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) -> io::Result<()> {
+        let hello = self.filter.tunnels.accept(io).await?;
+        let (config, pass, key) = match self.look_up(hello.token()).await {
+            Ok(found) => found,
+            Err(refusal) => return refuse(refusal, |verdict| hello.refuse(verdict)).await,
+        };
+        let proven = hello.verify(&key).await.ok_or_else(|| io::Error::other("the client failed its proof"))?;
+        let permit = match Permit::issue(&self.filter, &config, Basis::Pass(pass.clone()), Scope::default()).await {
+            Ok((permit, _)) => permit,
+            Err(refusal) => return refuse(refusal, |verdict| proven.refuse(verdict)).await,
+        };
+        if config.is_tcp() {
+            let Ok(app) = self.filter.upstream.dial().await else {
+                return refuse(Refusal::AppDown, |verdict| proven.refuse(verdict)).await;
+            };
+            permit.splice(proven.open().await?, app).await;
+        } else {
+            let inner = permit.meter(proven.open().await?);
+            let requests = async {
+                http::serve(self, Some(pass), inner).await;
+                Ok(())
+            };
+            permit.covering(requests).await;
+        }
+        Ok(())
+    }
+
+    async fn look_up(&self, token: &str) -> Result<(Arc<Config>, Pass, Key), Refusal> {
+        let config = self.filter.roster.config()?;
+        let token = SessionToken::verify(&config.settings.keys, Carrier::Tunnel, token).ok_or(Refusal::NotSignedOn)?;
+        let pass = self.filter.pass(token).await?;
+        let holder = self.filter.holder(&pass, &config).await?;
+        let key = Key::from_bytes(&holder.identity.tunnel_key).ok_or(Refusal::NotSignedOn)?;
+        Ok((config, pass, key))
+    }
+}
+
+async fn refuse<Told: Future>(refusal: Refusal, tell: impl FnOnce(rollcall_tunnel::Refusal) -> Told) -> io::Result<()> {
+    tell(match refusal {
+        Refusal::OutOfSync | Refusal::RealmUnreachable => rollcall_tunnel::Refusal::OutOfSync,
+        Refusal::AppDown => rollcall_tunnel::Refusal::AppDown,
+        _ => rollcall_tunnel::Refusal::NotSignedOn,
+    })
+    .await;
+    Err(io::Error::other(refusal))
+}
+
+async fn starts_with_tls(stream: &TcpStream) -> io::Result<bool> {
+    let mut first = [0];
+    tokio::time::timeout(HANDSHAKE_TIMEOUT, stream.peek(&mut first)).await??;
+    Ok(first == [TLS_HANDSHAKE_RECORD])
+}

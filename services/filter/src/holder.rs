@@ -1,0 +1,95 @@
+//! From a session token to the user who holds it.
+
+use std::sync::Arc;
+
+use http::{HeaderName, HeaderValue};
+use rollcall_policy::{Grant, Route};
+use rollcall_protocol::control::{Identity, Position};
+use rollcall_protocol::ids::PassId;
+use rollcall_protocol::list::Member;
+use rollcall_protocol::token::SessionToken;
+
+use crate::Filter;
+use crate::config::Config;
+use crate::control::CALL_TIMEOUT;
+use crate::refusal::Refusal;
+use crate::roster::Seat;
+
+/// A pass that is on the list.
+#[derive(Clone)]
+pub(crate) struct Pass {
+    pub id: PassId,
+    pub seat: Arc<Seat>,
+}
+
+/// A pass's user, with all that follows from the user and the settings alone.
+pub(crate) struct Holder {
+    pub identity: Identity,
+    pub headers: Vec<(HeaderName, HeaderValue)>,
+    grant: Option<Grant>,
+    version: u64,
+    config: Arc<Config>,
+}
+
+impl Holder {
+    fn new(identity: Identity, version: u64, config: Arc<Config>) -> Self {
+        let grant = config.policy.grant(&identity.username, &identity.groups);
+        let headers = config.identity_headers.describe(&identity, |group| config.policy.names_group(group));
+        Self { identity, headers, grant, version, config }
+    }
+
+    pub(crate) fn may_take(&self, route: &Route) -> bool {
+        self.grant.as_ref().is_some_and(|grant| grant.covers(route))
+    }
+}
+
+impl Filter {
+    /// The pass of an authentic token. A login can outrun the push, so a token newer than the list is asked about.
+    pub(crate) async fn pass(&self, token: SessionToken) -> Result<Pass, Refusal> {
+        let listed = || self.roster.seat(Member::Pass(token.pass)).map(|seat| Pass { id: token.pass, seat });
+        // Read first: the position moves only after the members have.
+        let known = self.roster.position();
+        if let Some(pass) = listed() {
+            return Ok(pass);
+        }
+        if token.epoch == known.epoch && token.revision <= known.revision {
+            return Err(Refusal::NotSignedOn);
+        }
+        let answered = self.link.catch_up(Position { epoch: token.epoch, revision: token.revision, ..known }).await;
+        listed().ok_or(answered.err().unwrap_or(Refusal::NotSignedOn))
+    }
+
+    /// Who holds a pass. A server is asked once for each version of the identity.
+    pub(crate) async fn holder(self: &Arc<Self>, pass: &Pass, config: &Arc<Config>) -> Result<Arc<Holder>, Refusal> {
+        if pass.seat.is_vacated() {
+            return Err(Refusal::NotSignedOn);
+        }
+        if let Some(holder) = cached(&pass.seat, config) {
+            return Ok(holder);
+        }
+        // On a task of its own, so that a caller that stalls does not hold up the user's other requests.
+        let fetch = tokio::time::timeout(CALL_TIMEOUT, self.clone().fetch(pass.clone(), config.clone()));
+        tokio::spawn(fetch).await.ok().and_then(Result::ok).ok_or(Refusal::RealmUnreachable)?
+    }
+
+    async fn fetch(self: Arc<Self>, pass: Pass, config: Arc<Config>) -> Result<Arc<Holder>, Refusal> {
+        let _turn = pass.seat.fetching.lock().await;
+        if let Some(holder) = cached(&pass.seat, &config) {
+            return Ok(holder);
+        }
+        let version = pass.seat.version();
+        let holder = Arc::new(Holder::new(self.link.identify(pass.id).await?, version, config));
+        pass.seat.holder.store(Some(holder.clone()));
+        Ok(holder)
+    }
+}
+
+fn cached(seat: &Seat, config: &Arc<Config>) -> Option<Arc<Holder>> {
+    let holder = seat.holder.load_full().filter(|holder| holder.version == seat.version())?;
+    if Arc::ptr_eq(&holder.config, config) {
+        return Some(holder);
+    }
+    let holder = Arc::new(Holder::new(holder.identity.clone(), holder.version, config.clone()));
+    seat.holder.store(Some(holder.clone()));
+    Some(holder)
+}

@@ -1,0 +1,60 @@
+//! Logging out, and saying who is logged in.
+
+use http::header::SET_COOKIE;
+use http::{Response, StatusCode};
+use rollcall_pages::Notice;
+use rollcall_protocol::login;
+use serde_json::json;
+
+use super::admission::SESSION_COOKIE;
+use super::{LOGOUT_PATH, Visit, reply};
+use crate::refusal::Refusal;
+
+impl Visit<'_> {
+    pub(super) fn confirm_logout(&self) -> Response<String> {
+        let settings = &self.config.settings;
+        Notice::new(StatusCode::OK, "Log out?")
+            .text(format!("This ends your sign-on to {}, in this app and in every other.", settings.realm_name))
+            .form(LOGOUT_PATH, "Log out", &[])
+            .link("Cancel", "/")
+            .into_response(&settings.app.display_name)
+    }
+
+    pub(super) async fn log_out(&self) -> Result<Response<String>, Refusal> {
+        if !self.is_same_origin(self.credential()) {
+            return Err(Refusal::CrossOrigin);
+        }
+        let (settings, link) = (&self.config.settings, &self.session.connection.filter.link);
+        let notice = match async { link.log_out(self.pass().await?.id).await }.await {
+            Ok(ended_at) => {
+                // The sign-on has ended whether or not this filter hears of it in time.
+                let _ = link.catch_up(ended_at).await;
+                Notice::new(StatusCode::OK, "You are logged out")
+                    .text(format!("Your sign-on to {} has ended in every app.", settings.realm_name))
+                    .link("Log in again", super::login::address(self.config, None))
+            }
+            Err(Refusal::NotSignedOn) => Notice::new(StatusCode::OK, "You are not logged in to this app")
+                .text(format!("You may still be signed on to {} and its other apps.", settings.realm_name))
+                .link("Log out everywhere", login::with(&settings.realm_url, "/logout", &[])),
+            Err(refusal) => return Err(refusal),
+        };
+        let mut response = notice.into_response(&settings.app.display_name);
+        response.headers_mut().append(SET_COOKIE, self.config.cookies.clear(SESSION_COOKIE));
+        Ok(response)
+    }
+
+    /// Polling it is not a check-in, so a page can watch for its sign-on's end without putting that off.
+    pub(super) async fn whoami(&self) -> Result<Response<String>, Refusal> {
+        let holder = self.session.connection.filter.holder(&self.pass().await?, self.config).await?;
+        let identity = &holder.identity;
+        let groups: Vec<_> = self.config.identity_headers.released(&identity.groups).collect();
+        let user = json!({
+            "subject": identity.subject,
+            "username": identity.username,
+            "name": identity.name,
+            "email": identity.email,
+            "groups": groups,
+        });
+        Ok(reply::json(StatusCode::OK, &user))
+    }
+}

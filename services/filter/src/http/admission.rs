@@ -1,0 +1,92 @@
+//! Finding the basis on which a request for the app may pass: a sign-on, a public path, or the client's address.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use http::HeaderValue;
+use rollcall_protocol::list::Member;
+use rollcall_protocol::token::{Carrier, SessionToken};
+
+use super::caller::Kind;
+use super::site::{self, Credential};
+use super::{Action, Visit, reply};
+use crate::config::Config;
+use crate::holder::{Holder, Pass};
+use crate::permit::{Basis, Permit, Scope};
+use crate::refusal::Refusal;
+
+pub(super) const SESSION_COOKIE: &str = "session";
+/// A sibling host can plant a cookie of the same name over plain HTTP, so a few are tried.
+const MAX_SESSION_COOKIES: usize = 4;
+
+pub(super) struct Admitted {
+    pub permit: Arc<Permit>,
+    pub holder: Option<Arc<Holder>>,
+    pub config: Arc<Config>,
+    pub client: IpAddr,
+}
+
+impl Visit<'_> {
+    pub(super) async fn admit(&self) -> Result<Action, Refusal> {
+        if self.kind == Kind::Preflight {
+            // An app that ignores the method would serve a protected page to a preflight, so it sees only public ones.
+            return self.as_public().await.or_else(|_| reply::preflight(self.head, self.config).map(Action::Reply));
+        }
+        let refusal = match self.as_user().await {
+            Ok(action) => return Ok(action),
+            Err(refusal) => refusal,
+        };
+        if let Ok(action) = self.as_public().await {
+            return Ok(action);
+        }
+        if refusal != Refusal::NotSignedOn || self.session.tunnel.is_some() {
+            return Err(refusal);
+        }
+        match self.by_address().await {
+            Err(Refusal::NotSignedOn) if self.kind == Kind::Navigation => {
+                let target = self.head.uri.path_and_query().map_or("/", |target| target.as_str());
+                self.begin_login(target, 0).map(Action::Reply)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// The pass of the tunnel or the cookie that the request came with.
+    pub(super) async fn pass(&self) -> Result<Pass, Refusal> {
+        if let Some(pass) = &self.session.tunnel {
+            return Ok(pass.clone());
+        }
+        let mut cookies = self.config.cookies.all(&self.head.headers).filter(|(name, _)| *name == SESSION_COOKIE);
+        let token = cookies
+            .by_ref()
+            .take(MAX_SESSION_COOKIES)
+            .find_map(|(_, text)| SessionToken::verify(&self.config.settings.keys, Carrier::Cookie, text));
+        drop(cookies);
+        self.session.connection.filter.pass(token.ok_or(Refusal::NotSignedOn)?).await
+    }
+
+    pub(super) fn credential(&self) -> Credential {
+        if self.session.tunnel.is_some() { Credential::Network } else { Credential::Cookie }
+    }
+
+    async fn as_user(&self) -> Result<Action, Refusal> {
+        self.permit(Basis::Pass(self.pass().await?), self.foreign_origin(self.credential())).await
+    }
+
+    async fn as_public(&self) -> Result<Action, Refusal> {
+        let connection = &self.session.connection;
+        self.permit(Basis::Public(connection.filter.roster.bystander(connection.lane)), None).await
+    }
+
+    async fn by_address(&self) -> Result<Action, Refusal> {
+        let seat = self.session.connection.filter.roster.seat(Member::Address(self.client));
+        let seat = seat.filter(|_| site::is_direct_host(self.host(), self.config)).ok_or(Refusal::NotSignedOn)?;
+        self.permit(Basis::Address(seat), self.foreign_origin(Credential::Network)).await
+    }
+
+    async fn permit(&self, basis: Basis, foreign_origin: Option<HeaderValue>) -> Result<Action, Refusal> {
+        let scope = Scope { uri: Some(self.head.uri.clone()), foreign_origin };
+        let (permit, holder) = Permit::issue(&self.session.connection.filter, self.config, basis, scope).await?;
+        Ok(Action::Forward(Admitted { permit, holder, config: self.config.clone(), client: self.client }))
+    }
+}

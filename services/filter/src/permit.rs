@@ -1,0 +1,135 @@
+//! Leave to pass traffic to the app, which lasts only while the reasons for it do.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use http::{HeaderValue, Uri};
+use rollcall_policy::Route;
+use rollcall_protocol::time::Timestamp;
+use rollcall_runtime::clock;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio_util::io::{InspectReader, InspectWriter};
+
+use crate::Filter;
+use crate::config::Config;
+use crate::holder::{Holder, Pass};
+use crate::refusal::Refusal;
+use crate::roster::Seat;
+
+/// On whose account traffic passes.
+pub(crate) enum Basis {
+    Public(Arc<Seat>),
+    Address(Arc<Seat>),
+    Pass(Pass),
+}
+
+/// What is asked for. The default is the app as a whole, as a TCP connection or a tunnel asks.
+#[derive(Clone, Default)]
+pub(crate) struct Scope {
+    pub uri: Option<Uri>,
+    /// The other site that made the request, which the app must list.
+    pub foreign_origin: Option<HeaderValue>,
+}
+
+/// Covers one request, stream or connection. Only [`Permit::issue`] makes one, and forwarding demands it.
+pub(crate) struct Permit {
+    filter: Arc<Filter>,
+    basis: Basis,
+    scope: Scope,
+    last_traffic: AtomicU64,
+}
+
+impl Basis {
+    fn seat(&self) -> &Seat {
+        match self {
+            Self::Public(seat) | Self::Address(seat) | Self::Pass(Pass { seat, .. }) => seat,
+        }
+    }
+}
+
+impl Permit {
+    /// The permit, and the user that the app may be told about.
+    pub(crate) async fn issue(
+        filter: &Arc<Filter>,
+        config: &Arc<Config>,
+        basis: Basis,
+        scope: Scope,
+    ) -> Result<(Arc<Self>, Option<Arc<Holder>>), Refusal> {
+        let permit = Self { filter: filter.clone(), basis, scope, last_traffic: AtomicU64::default() };
+        let holder = permit.judge(config).await?;
+        permit.note_traffic();
+        Ok((Arc::new(permit), holder))
+    }
+
+    /// The one decision, for a request that arrives and for a stream that is already open.
+    async fn judge(&self, config: &Arc<Config>) -> Result<Option<Arc<Holder>>, Refusal> {
+        if self.scope.foreign_origin.as_ref().is_some_and(|origin| !config.lists_origin(origin)) {
+            return Err(Refusal::CrossOrigin);
+        }
+        let route = self.scope.uri.as_ref().map_or_else(Route::default, |uri| config.policy.route(uri.path()));
+        let admitted = match &self.basis {
+            Basis::Public(_) => route.is_public(),
+            // An address says that somebody entitled is there, not who.
+            Basis::Address(seat) => config.proxy.by_address.is_some() && !seat.is_vacated() && !route.is_narrowed(),
+            Basis::Pass(pass) => {
+                let holder = self.filter.holder(pass, config).await?;
+                return holder.may_take(&route).then_some(Some(holder)).ok_or(Refusal::Forbidden);
+            }
+        };
+        admitted.then_some(None).ok_or(Refusal::NotSignedOn)
+    }
+
+    /// Puts off the idle limit, and counts as a browser's check-in.
+    pub(crate) fn note_traffic(&self) {
+        self.last_traffic.store(clock::steady().0, Ordering::Relaxed);
+        self.basis.seat().mark_active();
+    }
+
+    /// Resolves when the sign-on ends, the policy no longer allows this, the list goes stale, or traffic stops.
+    pub(crate) async fn lapsed(self: Arc<Self>) -> Refusal {
+        loop {
+            let changed = self.basis.seat().changed();
+            match self.time_left().await {
+                Ok(left) => drop(tokio::time::timeout(left, changed).await),
+                Err(refusal) => return refusal,
+            }
+        }
+    }
+
+    async fn time_left(&self) -> Result<Duration, Refusal> {
+        let config = self.filter.roster.config()?;
+        self.judge(&config).await?;
+        let quiet = clock::steady().since(Timestamp(self.last_traffic.load(Ordering::Relaxed)));
+        config.proxy.idle_timeout.checked_sub(quiet).filter(|left| !left.is_zero()).ok_or(Refusal::Idle)
+    }
+
+    /// `io`, with what passes through it noted as traffic.
+    pub(crate) fn meter<Io>(self: &Arc<Self>, io: Io) -> impl AsyncRead + AsyncWrite + Unpin + Send + use<Io>
+    where
+        Io: AsyncRead + AsyncWrite + Unpin + Send,
+    {
+        let noting = |permit: Arc<Self>| move |_: &[u8]| permit.note_traffic();
+        InspectReader::new(InspectWriter::new(io, noting(self.clone())), noting(self.clone()))
+    }
+
+    /// Runs `work` until it is done or the permit lapses.
+    pub(crate) async fn covering(self: Arc<Self>, work: impl Future<Output = io::Result<()>>) {
+        tokio::select! {
+            biased;
+            refusal = self.lapsed() => tracing::debug!(?refusal, "closed a stream"),
+            outcome = work => drop(outcome.inspect_err(|error| tracing::debug!(%error, "a stream ended badly"))),
+        }
+    }
+
+    /// Copies in both directions, each of which may end by itself.
+    pub(crate) async fn splice(
+        self: Arc<Self>,
+        client: impl AsyncRead + AsyncWrite + Unpin + Send,
+        mut app: impl AsyncRead + AsyncWrite + Unpin,
+    ) {
+        let mut client = self.meter(client);
+        self.covering(async { tokio::io::copy_bidirectional(&mut client, &mut app).await.map(drop) }).await;
+    }
+}
