@@ -1,0 +1,62 @@
+//! Compiling one ProtectedApp, apart from its claim to a host.
+
+use rollcall_protocol::settings::{AppSettings, PathRule, StoreSettings};
+use url::Url;
+
+use super::problem::{Problems, Reason};
+use super::{filter, values};
+use crate::app::{HTTP_ONLY, NO_FILTER, SCHEME_AND_PROTOCOL};
+use crate::{Access, ProtectedApp, ProtectedAppSpec, Protocol, rules};
+
+pub(super) fn url(problems: &mut Problems, spec: &ProtectedAppSpec) -> Option<Url> {
+    problems.take("spec.url", values::own_url(&spec.url, &["https", "http", "tcp"], spec.insecure_allow_http))
+}
+
+pub(super) fn settings(
+    problems: &mut Problems,
+    app: &ProtectedApp,
+    url: Option<Url>,
+    stores: &[StoreSettings],
+) -> Option<AppSettings> {
+    let spec = &app.spec;
+    refuse_reserved(problems, spec);
+    problems.require(spec.filter.is_some(), "spec.filter", NO_FILTER);
+    if let (Some(filter), Some(url)) = (&spec.filter, &url) {
+        let tcp = filter.protocol == Protocol::Tcp;
+        problems.require(tcp == (url.scheme() == "tcp"), "spec.filter.protocol", SCHEME_AND_PROTOCOL);
+        problems.require(!tcp || spec.access.rules.is_empty(), "spec.access.rules", HTTP_ONLY);
+    }
+    let display_name = values::display_name(spec.display_name.as_deref(), app.metadata.name.as_deref());
+    let display_name = problems.take("spec.displayName", display_name);
+    let Access { any_user, users, groups, .. } = &spec.access;
+    let audience = problems.audience("spec.access", (*any_user, users, groups), stores);
+    let rules = path_rules(problems, &spec.access, stores);
+    let filter = spec.filter.as_ref().map(|spec| filter::settings(problems, spec, stores));
+    Some(AppSettings { url: url?, display_name: display_name?, audience, rules, filter })
+}
+
+fn refuse_reserved(problems: &mut Problems, spec: &ProtectedAppSpec) {
+    let reserved = [
+        ("spec.access.cedar", spec.access.cedar.is_some()),
+        ("spec.filter.assertion", spec.filter.as_ref().is_some_and(|filter| filter.assertion.is_some())),
+        ("spec.cas", spec.cas.is_some()),
+        ("spec.oidc", spec.oidc.is_some()),
+        ("spec.saml", spec.saml.is_some()),
+    ];
+    for (field, _) in reserved.into_iter().filter(|(_, is_set)| *is_set) {
+        problems.add(Reason::Unsupported, field, rules::UNSUPPORTED);
+    }
+}
+
+fn path_rules(problems: &mut Problems, access: &Access, stores: &[StoreSettings]) -> Vec<PathRule> {
+    let mut rules = Vec::new();
+    for (field, rule) in problems.indexed("spec.access.rules", &access.rules, 64) {
+        let paths = format!("{field}.paths");
+        problems.require(!rule.paths.is_empty(), &paths, "this rule covers nothing; list a path, such as /admin");
+        rules.push(PathRule {
+            paths: problems.paths(&paths, &rule.paths),
+            audience: problems.audience(&field, (rule.any_user, &rule.users, &rule.groups), stores),
+        });
+    }
+    rules
+}

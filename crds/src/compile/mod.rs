@@ -1,0 +1,19 @@
+//! From resources to the settings that servers and filters run on, with no I/O.
+//!
+//! A realm and its apps compile separately, so that apps can change while a broken realm keeps its last good settings.
+
+mod app;
+mod certificates;
+mod claims;
+mod filter;
+mod problem;
+mod realm;
+mod secrets;
+#[cfg(test)]
+mod tests;
+mod values;
+
+pub use claims::{Verdict, accepted, apps};
+pub use problem::{Problem, Reason, SecretPlace, summary};
+pub use realm::{CompiledRealm, realm};
+pub use secrets::Secrets;
