@@ -17,7 +17,7 @@ etcd:
 namespaces: []
 
 operator:
-  # A filter in the syntax of RUST_LOG.
+  # error, warn, info or debug.
   logLevel: info
   resources:
     requests: {cpu: 20m, memory: 64Mi}
@@ -27,8 +27,12 @@ operator:
   affinity: {}
   priorityClassName: ""
 
-# The containers that are added to a protected app's pods.
+# The containers that are added to a protected app's pods, unless the ProtectedApp sets its own.
 filter:
   resources:
     requests: {cpu: 10m, memory: 32Mi}
     limits: {memory: 256Mi}
+
+crds:
+  # Switch off to manage the CRDs yourself, from definitions/.
+  install: true

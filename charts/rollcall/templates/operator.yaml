@@ -32,6 +32,7 @@ spec:
         - name: operator
           image: {{ include "rollcall.image" . | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
+          terminationMessagePolicy: FallbackToLogsOnError
           command: [rollcall-operator]
           args:
             - --image={{ include "rollcall.image" . }}
@@ -43,7 +44,7 @@ spec:
             - --namespaces={{ include "rollcall.namespaces" . }}
             - {{ printf "--filter-resources=%s" (toJson (.Values.filter.resources | default dict)) | quote }}
           env:
-            - {name: RUST_LOG, value: {{ .Values.operator.logLevel | quote }}}
+            - {name: ROLLCALL_LOG, value: {{ .Values.operator.logLevel | quote }}}
           ports:
             # Private GKE control planes reach pods only on 443 and 10250.
             - {name: webhook, containerPort: 10250}
@@ -51,7 +52,12 @@ spec:
           readinessProbe:
             httpGet: {path: /readyz, port: health}
             periodSeconds: 2
-            timeoutSeconds: 3
+            timeoutSeconds: 5
+          startupProbe:
+            httpGet: {path: /livez, port: health}
+            periodSeconds: 1
+            timeoutSeconds: 5
+            failureThreshold: 120
           livenessProbe:
             httpGet: {path: /livez, port: health}
             timeoutSeconds: 5

@@ -22,13 +22,12 @@ spec:
       message: >-
         this pod asks for Rollcall's filter but does not have it: check that the MutatingWebhookConfiguration
         "rollcall" exists and that no other webhook removes init containers
-    # Servers take a filter's app from this annotation.
+    # Servers take a filter's app from the first of these, and the operator writes ProtectedApps from the others.
     - expression: >-
-        oldObject == null || ['rollcall.dev/app', 'rollcall.dev/realm'].all(key,
+        oldObject == null || ['app', 'realm', 'url', 'groups', 'port', 'filter'].map(name, 'rollcall.dev/' + name).all(key,
         object.metadata.?annotations[?key].orValue('') == oldObject.metadata.?annotations[?key].orValue(''))
       message: >-
-        rollcall.dev/app and rollcall.dev/realm cannot change on an existing pod: annotate its workload, or create the
-        pod again
+        Rollcall's annotations cannot change on an existing pod: annotate its workload, or create the pod again
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

@@ -14,7 +14,7 @@ metadata:
 rules:
   - apiGroups: [rollcall.dev]
     resources: [ssorealms]
-    verbs: [get, list, watch]
+    verbs: [list, watch]
   - apiGroups: [rollcall.dev]
     resources: [protectedapps]
     verbs: [get, list, watch, create, patch, delete]
@@ -27,14 +27,14 @@ rules:
   # Each app's trust bundle.
   - apiGroups: [""]
     resources: [configmaps]
-    verbs: [get, list, watch, create, patch]
+    verbs: [list, watch, create, patch]
   # Restarting an annotated workload whose pods lack the right filter.
   - apiGroups: [apps]
     resources: [deployments, statefulsets, daemonsets]
     verbs: [list, watch, patch]
   - apiGroups: [events.k8s.io]
     resources: [events]
-    verbs: [create, patch]
+    verbs: [create]
   - apiGroups: [admissionregistration.k8s.io]
     resources: [mutatingwebhookconfigurations]
     resourceNames: [rollcall]
@@ -58,10 +58,10 @@ metadata:
 rules:
   - apiGroups: [""]
     resources: [secrets]
-    verbs: [get, list, watch, create, update, patch]
+    verbs: [get, list, watch, create, update]
   - apiGroups: [""]
     resources: [services]
-    verbs: [get, create, patch]
+    verbs: [get, list, watch, create, patch]
   - apiGroups: [""]
     resources: [pods]
     verbs: [delete]

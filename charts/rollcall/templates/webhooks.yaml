@@ -21,7 +21,8 @@ webhooks:
     admissionReviewVersions: [v1]
     sideEffects: None
     failurePolicy: Fail
-    reinvocationPolicy: IfNeeded
+    # A second call would take a finished removal for a rollback.
+    reinvocationPolicy: Never
     clientConfig:
       service: {name: rollcall-webhook, namespace: {{ .Release.Namespace | quote }}, path: /workloads}
     rules:

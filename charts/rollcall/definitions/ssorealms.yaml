@@ -1,0 +1,1527 @@
+# Generated from crds/src by `make manifests`. Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    helm.sh/resource-policy: keep
+  name: ssorealms.rollcall.dev
+spec:
+  group: rollcall.dev
+  names:
+    categories:
+    - rollcall
+    kind: SsoRealm
+    plural: ssorealms
+    shortNames:
+    - realm
+    singular: ssorealm
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.url
+      name: URL
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      name: Reason
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: A place where users sign on once for all of its ProtectedApps.
+        properties:
+          spec:
+            description: The realm's users, its address and how long its sign-ons last.
+            properties:
+              admins:
+                description: Who may list and end sign-ons, and issue certificates. By default nobody.
+                nullable: true
+                properties:
+                  groups:
+                    description: Groups, all of whose members are admins.
+                    items:
+                      maxLength: 320
+                      minLength: 1
+                      type: string
+                    maxItems: 1000
+                    type: array
+                  users:
+                    description: Usernames.
+                    items:
+                      maxLength: 320
+                      minLength: 1
+                      type: string
+                    maxItems: 1000
+                    type: array
+                type: object
+              allowedApps:
+                description: >-
+                  Which namespaces may add apps, and on which hosts. The default is the realm's
+                  own namespace, on any host.
+                items:
+                  properties:
+                    hosts:
+                      description: "The hosts that their apps may have: wiki.example.com, \"*.example.com\" for all beneath it, or \"*\" for any."
+                      items:
+                        maxLength: 253
+                        type: string
+                      maxItems: 256
+                      minItems: 1
+                      type: array
+                    namespaces:
+                      description: Names of namespaces, or "*" for all.
+                      items:
+                        maxLength: 63
+                        type: string
+                      maxItems: 256
+                      minItems: 1
+                      type: array
+                  required:
+                  - hosts
+                  - namespaces
+                  type: object
+                maxItems: 256
+                nullable: true
+                type: array
+              displayName:
+                description: The name on the login page. The default is the realm's name.
+                maxLength: 100
+                minLength: 1
+                nullable: true
+                type: string
+              etcd:
+                description: The realm's own etcd.
+                nullable: true
+                properties:
+                  pods:
+                    description: >-
+                      The members' image, resources and scheduling. The image needs etcd 3.6 or later
+                      at /usr/local/bin/etcd.
+                    nullable: true
+                    properties:
+                      affinity:
+                        description: Replaces the default, which prefers a different node for each pod.
+                        nullable: true
+                        properties:
+                          nodeAffinity:
+                            properties:
+                              preferredDuringSchedulingIgnoredDuringExecution:
+                                items:
+                                  properties:
+                                    preference:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchFields:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                      type: object
+                                    weight:
+                                      format: int32
+                                      type: integer
+                                  required:
+                                  - preference
+                                  - weight
+                                  type: object
+                                type: array
+                              requiredDuringSchedulingIgnoredDuringExecution:
+                                properties:
+                                  nodeSelectorTerms:
+                                    items:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchFields:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                      type: object
+                                    type: array
+                                required:
+                                - nodeSelectorTerms
+                                type: object
+                            type: object
+                          podAffinity:
+                            properties:
+                              preferredDuringSchedulingIgnoredDuringExecution:
+                                items:
+                                  properties:
+                                    podAffinityTerm:
+                                      properties:
+                                        labelSelector:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchLabels:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                          type: object
+                                        matchLabelKeys:
+                                          items:
+                                            type: string
+                                          type: array
+                                        mismatchLabelKeys:
+                                          items:
+                                            type: string
+                                          type: array
+                                        namespaceSelector:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchLabels:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                          type: object
+                                        namespaces:
+                                          items:
+                                            type: string
+                                          type: array
+                                        topologyKey:
+                                          type: string
+                                      required:
+                                      - topologyKey
+                                      type: object
+                                    weight:
+                                      format: int32
+                                      type: integer
+                                  required:
+                                  - podAffinityTerm
+                                  - weight
+                                  type: object
+                                type: array
+                              requiredDuringSchedulingIgnoredDuringExecution:
+                                items:
+                                  properties:
+                                    labelSelector:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchLabels:
+                                          additionalProperties:
+                                            type: string
+                                          type: object
+                                      type: object
+                                    matchLabelKeys:
+                                      items:
+                                        type: string
+                                      type: array
+                                    mismatchLabelKeys:
+                                      items:
+                                        type: string
+                                      type: array
+                                    namespaceSelector:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchLabels:
+                                          additionalProperties:
+                                            type: string
+                                          type: object
+                                      type: object
+                                    namespaces:
+                                      items:
+                                        type: string
+                                      type: array
+                                    topologyKey:
+                                      type: string
+                                  required:
+                                  - topologyKey
+                                  type: object
+                                type: array
+                            type: object
+                          podAntiAffinity:
+                            properties:
+                              preferredDuringSchedulingIgnoredDuringExecution:
+                                items:
+                                  properties:
+                                    podAffinityTerm:
+                                      properties:
+                                        labelSelector:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchLabels:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                          type: object
+                                        matchLabelKeys:
+                                          items:
+                                            type: string
+                                          type: array
+                                        mismatchLabelKeys:
+                                          items:
+                                            type: string
+                                          type: array
+                                        namespaceSelector:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchLabels:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                          type: object
+                                        namespaces:
+                                          items:
+                                            type: string
+                                          type: array
+                                        topologyKey:
+                                          type: string
+                                      required:
+                                      - topologyKey
+                                      type: object
+                                    weight:
+                                      format: int32
+                                      type: integer
+                                  required:
+                                  - podAffinityTerm
+                                  - weight
+                                  type: object
+                                type: array
+                              requiredDuringSchedulingIgnoredDuringExecution:
+                                items:
+                                  properties:
+                                    labelSelector:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchLabels:
+                                          additionalProperties:
+                                            type: string
+                                          type: object
+                                      type: object
+                                    matchLabelKeys:
+                                      items:
+                                        type: string
+                                      type: array
+                                    mismatchLabelKeys:
+                                      items:
+                                        type: string
+                                      type: array
+                                    namespaceSelector:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchLabels:
+                                          additionalProperties:
+                                            type: string
+                                          type: object
+                                      type: object
+                                    namespaces:
+                                      items:
+                                        type: string
+                                      type: array
+                                    topologyKey:
+                                      type: string
+                                  required:
+                                  - topologyKey
+                                  type: object
+                                type: array
+                            type: object
+                        type: object
+                      image:
+                        description: The container image. The default is the one that the Helm chart names.
+                        maxLength: 512
+                        minLength: 1
+                        nullable: true
+                        type: string
+                      imagePullSecrets:
+                        description: >-
+                          Names of pull Secrets in the realm's namespace, besides those that the Helm
+                          chart names.
+                        items:
+                          type: string
+                        maxItems: 16
+                        type: array
+                      nodeSelector:
+                        additionalProperties:
+                          type: string
+                        description: Labels that a node must have.
+                        type: object
+                      priorityClassName:
+                        description: The pods' PriorityClass.
+                        nullable: true
+                        type: string
+                      resources:
+                        description: The container's requests and limits. They replace the defaults as a whole.
+                        nullable: true
+                        properties:
+                          claims:
+                            items:
+                              properties:
+                                name:
+                                  type: string
+                                request:
+                                  type: string
+                              required:
+                              - name
+                              type: object
+                            type: array
+                          limits:
+                            additionalProperties:
+                              x-kubernetes-int-or-string: true
+                            type: object
+                          requests:
+                            additionalProperties:
+                              x-kubernetes-int-or-string: true
+                            type: object
+                        type: object
+                      tolerations:
+                        description: Taints that the pods put up with.
+                        items:
+                          properties:
+                            effect:
+                              type: string
+                            key:
+                              type: string
+                            operator:
+                              type: string
+                            tolerationSeconds:
+                              format: int64
+                              type: integer
+                            value:
+                              type: string
+                          type: object
+                        type: array
+                      topologySpreadConstraints:
+                        description: How the pods spread over zones or nodes.
+                        items:
+                          properties:
+                            labelSelector:
+                              properties:
+                                matchExpressions:
+                                  items:
+                                    properties:
+                                      key:
+                                        type: string
+                                      operator:
+                                        type: string
+                                      values:
+                                        items:
+                                          type: string
+                                        type: array
+                                    required:
+                                    - key
+                                    - operator
+                                    type: object
+                                  type: array
+                                matchLabels:
+                                  additionalProperties:
+                                    type: string
+                                  type: object
+                              type: object
+                            matchLabelKeys:
+                              items:
+                                type: string
+                              type: array
+                            maxSkew:
+                              format: int32
+                              type: integer
+                            minDomains:
+                              format: int32
+                              type: integer
+                            nodeAffinityPolicy:
+                              type: string
+                            nodeTaintsPolicy:
+                              type: string
+                            topologyKey:
+                              type: string
+                            whenUnsatisfiable:
+                              type: string
+                          required:
+                          - maxSkew
+                          - topologyKey
+                          - whenUnsatisfiable
+                          type: object
+                        type: array
+                    type: object
+                  storage:
+                    description: Each member's volume. It can be changed only while no volume is bound.
+                    nullable: true
+                    properties:
+                      className:
+                        description: The StorageClass. The default is the cluster's.
+                        maxLength: 253
+                        nullable: true
+                        type: string
+                      size:
+                        description: The size, such as 8Gi. The default is 4Gi.
+                        nullable: true
+                        pattern: ^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$
+                        type: string
+                    type: object
+                type: object
+              expose:
+                description: The realm's Service, and an Ingress or HTTPRoute for it.
+                nullable: true
+                properties:
+                  httpRoute:
+                    description: Makes a Gateway API HTTPRoute for the host of the realm's URL.
+                    nullable: true
+                    properties:
+                      parentRefs:
+                        description: The Gateways that the route attaches to.
+                        items:
+                          properties:
+                            name:
+                              description: The Gateway's name.
+                              type: string
+                            namespace:
+                              description: The Gateway's namespace. The default is the realm's.
+                              nullable: true
+                              type: string
+                            sectionName:
+                              description: One of the Gateway's listeners. The default is all that accept the route.
+                              nullable: true
+                              type: string
+                          required:
+                          - name
+                          type: object
+                        maxItems: 32
+                        type: array
+                        x-kubernetes-validations:
+                        - message: "name at least one Gateway, as in [{name: public}]"
+                          rule: size(self) > 0
+                    required:
+                    - parentRefs
+                    type: object
+                  ingress:
+                    description: Makes an Ingress for the host of the realm's URL.
+                    nullable: true
+                    properties:
+                      annotations:
+                        additionalProperties:
+                          type: string
+                        description: Annotations for the Ingress, such as cert-manager's.
+                        type: object
+                      className:
+                        description: The IngressClass. The default is the cluster's.
+                        nullable: true
+                        type: string
+                      tlsSecretName:
+                        description: The Secret with the certificate that the ingress controller presents.
+                        nullable: true
+                        type: string
+                    type: object
+                  service:
+                    description: The Service that has the realm's name. It exists in any case.
+                    nullable: true
+                    properties:
+                      annotations:
+                        additionalProperties:
+                          type: string
+                        description: Annotations for the Service, such as a load balancer's settings.
+                        type: object
+                      type:
+                        default: ClusterIP
+                        description: >-
+                          The Service's type. The default is ClusterIP. The others keep the client's
+                          address.
+                        enum:
+                        - ClusterIP
+                        - NodePort
+                        - LoadBalancer
+                        type: string
+                    type: object
+                type: object
+              identityStores:
+                description: >-
+                  Where users come from. A name typed without `store:` belongs to the first store
+                  that has it.
+                items:
+                  properties:
+                    file:
+                      description: Users from a file in a Secret.
+                      properties:
+                        secretRef:
+                          description: "The users file. The key's extension gives the format: .yaml, .yml or .json."
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                      required:
+                      - secretRef
+                      type: object
+                    name:
+                      description: Part of each user's stable id, so renaming a store ends its users' sign-ons.
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                    primary:
+                      description: >-
+                        This store's users and groups keep their bare names; the others' are
+                        `store:name`. By default the first store.
+                      type: boolean
+                  required:
+                  - file
+                  - name
+                  type: object
+                maxItems: 16
+                type: array
+                x-kubernetes-validations:
+                - message: "nobody could sign on; add a store, such as {name: staff, file: {secretRef: ...}}"
+                  rule: size(self) > 0
+                - message: two stores have the same name; rename one
+                  rule: self.all(a, self.exists_one(b, a.name == b.name))
+                - message: only one store can be primary; remove primary from the others
+                  rule: size(self.filter(s, has(s.primary) && s.primary)) <= 1
+              insecureAllowHttp:
+                description: >-
+                  Accepts an http:// URL on a host other than localhost. Passwords and cookies
+                  then travel unencrypted.
+                type: boolean
+              proxyProtocol:
+                description: Expects a PROXY protocol header on connections from trusted proxies.
+                type: boolean
+              replicas:
+                description: The number of servers. The default is 3.
+                format: uint16
+                maximum: 32.0
+                minimum: 1.0
+                nullable: true
+                type: integer
+              servers:
+                description: The servers' image, resources and scheduling.
+                nullable: true
+                properties:
+                  affinity:
+                    description: Replaces the default, which prefers a different node for each pod.
+                    nullable: true
+                    properties:
+                      nodeAffinity:
+                        properties:
+                          preferredDuringSchedulingIgnoredDuringExecution:
+                            items:
+                              properties:
+                                preference:
+                                  properties:
+                                    matchExpressions:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              type: string
+                                            type: array
+                                        required:
+                                        - key
+                                        - operator
+                                        type: object
+                                      type: array
+                                    matchFields:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              type: string
+                                            type: array
+                                        required:
+                                        - key
+                                        - operator
+                                        type: object
+                                      type: array
+                                  type: object
+                                weight:
+                                  format: int32
+                                  type: integer
+                              required:
+                              - preference
+                              - weight
+                              type: object
+                            type: array
+                          requiredDuringSchedulingIgnoredDuringExecution:
+                            properties:
+                              nodeSelectorTerms:
+                                items:
+                                  properties:
+                                    matchExpressions:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              type: string
+                                            type: array
+                                        required:
+                                        - key
+                                        - operator
+                                        type: object
+                                      type: array
+                                    matchFields:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              type: string
+                                            type: array
+                                        required:
+                                        - key
+                                        - operator
+                                        type: object
+                                      type: array
+                                  type: object
+                                type: array
+                            required:
+                            - nodeSelectorTerms
+                            type: object
+                        type: object
+                      podAffinity:
+                        properties:
+                          preferredDuringSchedulingIgnoredDuringExecution:
+                            items:
+                              properties:
+                                podAffinityTerm:
+                                  properties:
+                                    labelSelector:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchLabels:
+                                          additionalProperties:
+                                            type: string
+                                          type: object
+                                      type: object
+                                    matchLabelKeys:
+                                      items:
+                                        type: string
+                                      type: array
+                                    mismatchLabelKeys:
+                                      items:
+                                        type: string
+                                      type: array
+                                    namespaceSelector:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchLabels:
+                                          additionalProperties:
+                                            type: string
+                                          type: object
+                                      type: object
+                                    namespaces:
+                                      items:
+                                        type: string
+                                      type: array
+                                    topologyKey:
+                                      type: string
+                                  required:
+                                  - topologyKey
+                                  type: object
+                                weight:
+                                  format: int32
+                                  type: integer
+                              required:
+                              - podAffinityTerm
+                              - weight
+                              type: object
+                            type: array
+                          requiredDuringSchedulingIgnoredDuringExecution:
+                            items:
+                              properties:
+                                labelSelector:
+                                  properties:
+                                    matchExpressions:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              type: string
+                                            type: array
+                                        required:
+                                        - key
+                                        - operator
+                                        type: object
+                                      type: array
+                                    matchLabels:
+                                      additionalProperties:
+                                        type: string
+                                      type: object
+                                  type: object
+                                matchLabelKeys:
+                                  items:
+                                    type: string
+                                  type: array
+                                mismatchLabelKeys:
+                                  items:
+                                    type: string
+                                  type: array
+                                namespaceSelector:
+                                  properties:
+                                    matchExpressions:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              type: string
+                                            type: array
+                                        required:
+                                        - key
+                                        - operator
+                                        type: object
+                                      type: array
+                                    matchLabels:
+                                      additionalProperties:
+                                        type: string
+                                      type: object
+                                  type: object
+                                namespaces:
+                                  items:
+                                    type: string
+                                  type: array
+                                topologyKey:
+                                  type: string
+                              required:
+                              - topologyKey
+                              type: object
+                            type: array
+                        type: object
+                      podAntiAffinity:
+                        properties:
+                          preferredDuringSchedulingIgnoredDuringExecution:
+                            items:
+                              properties:
+                                podAffinityTerm:
+                                  properties:
+                                    labelSelector:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchLabels:
+                                          additionalProperties:
+                                            type: string
+                                          type: object
+                                      type: object
+                                    matchLabelKeys:
+                                      items:
+                                        type: string
+                                      type: array
+                                    mismatchLabelKeys:
+                                      items:
+                                        type: string
+                                      type: array
+                                    namespaceSelector:
+                                      properties:
+                                        matchExpressions:
+                                          items:
+                                            properties:
+                                              key:
+                                                type: string
+                                              operator:
+                                                type: string
+                                              values:
+                                                items:
+                                                  type: string
+                                                type: array
+                                            required:
+                                            - key
+                                            - operator
+                                            type: object
+                                          type: array
+                                        matchLabels:
+                                          additionalProperties:
+                                            type: string
+                                          type: object
+                                      type: object
+                                    namespaces:
+                                      items:
+                                        type: string
+                                      type: array
+                                    topologyKey:
+                                      type: string
+                                  required:
+                                  - topologyKey
+                                  type: object
+                                weight:
+                                  format: int32
+                                  type: integer
+                              required:
+                              - podAffinityTerm
+                              - weight
+                              type: object
+                            type: array
+                          requiredDuringSchedulingIgnoredDuringExecution:
+                            items:
+                              properties:
+                                labelSelector:
+                                  properties:
+                                    matchExpressions:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              type: string
+                                            type: array
+                                        required:
+                                        - key
+                                        - operator
+                                        type: object
+                                      type: array
+                                    matchLabels:
+                                      additionalProperties:
+                                        type: string
+                                      type: object
+                                  type: object
+                                matchLabelKeys:
+                                  items:
+                                    type: string
+                                  type: array
+                                mismatchLabelKeys:
+                                  items:
+                                    type: string
+                                  type: array
+                                namespaceSelector:
+                                  properties:
+                                    matchExpressions:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              type: string
+                                            type: array
+                                        required:
+                                        - key
+                                        - operator
+                                        type: object
+                                      type: array
+                                    matchLabels:
+                                      additionalProperties:
+                                        type: string
+                                      type: object
+                                  type: object
+                                namespaces:
+                                  items:
+                                    type: string
+                                  type: array
+                                topologyKey:
+                                  type: string
+                              required:
+                              - topologyKey
+                              type: object
+                            type: array
+                        type: object
+                    type: object
+                  image:
+                    description: The container image. The default is the one that the Helm chart names.
+                    maxLength: 512
+                    minLength: 1
+                    nullable: true
+                    type: string
+                  imagePullSecrets:
+                    description: >-
+                      Names of pull Secrets in the realm's namespace, besides those that the Helm
+                      chart names.
+                    items:
+                      type: string
+                    maxItems: 16
+                    type: array
+                  nodeSelector:
+                    additionalProperties:
+                      type: string
+                    description: Labels that a node must have.
+                    type: object
+                  priorityClassName:
+                    description: The pods' PriorityClass.
+                    nullable: true
+                    type: string
+                  resources:
+                    description: The container's requests and limits. They replace the defaults as a whole.
+                    nullable: true
+                    properties:
+                      claims:
+                        items:
+                          properties:
+                            name:
+                              type: string
+                            request:
+                              type: string
+                          required:
+                          - name
+                          type: object
+                        type: array
+                      limits:
+                        additionalProperties:
+                          x-kubernetes-int-or-string: true
+                        type: object
+                      requests:
+                        additionalProperties:
+                          x-kubernetes-int-or-string: true
+                        type: object
+                    type: object
+                  tolerations:
+                    description: Taints that the pods put up with.
+                    items:
+                      properties:
+                        effect:
+                          type: string
+                        key:
+                          type: string
+                        operator:
+                          type: string
+                        tolerationSeconds:
+                          format: int64
+                          type: integer
+                        value:
+                          type: string
+                      type: object
+                    type: array
+                  topologySpreadConstraints:
+                    description: How the pods spread over zones or nodes.
+                    items:
+                      properties:
+                        labelSelector:
+                          properties:
+                            matchExpressions:
+                              items:
+                                properties:
+                                  key:
+                                    type: string
+                                  operator:
+                                    type: string
+                                  values:
+                                    items:
+                                      type: string
+                                    type: array
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              type: array
+                            matchLabels:
+                              additionalProperties:
+                                type: string
+                              type: object
+                          type: object
+                        matchLabelKeys:
+                          items:
+                            type: string
+                          type: array
+                        maxSkew:
+                          format: int32
+                          type: integer
+                        minDomains:
+                          format: int32
+                          type: integer
+                        nodeAffinityPolicy:
+                          type: string
+                        nodeTaintsPolicy:
+                          type: string
+                        topologyKey:
+                          type: string
+                        whenUnsatisfiable:
+                          type: string
+                      required:
+                      - maxSkew
+                      - topologyKey
+                      - whenUnsatisfiable
+                      type: object
+                    type: array
+                type: object
+              sessions:
+                description: How long sign-ons last.
+                nullable: true
+                properties:
+                  browserIdleTimeout:
+                    description: >-
+                      A browser's sign-on ends after this long with no request to any app. The
+                      default is 8h.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 2s to 8760h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('2s')
+                        && duration(self) <= duration('31536000s')
+                  checkInInterval:
+                    description: How often the rollcall client checks in. The default is 30s.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 1s to 1h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('1s')
+                        && duration(self) <= duration('3600s')
+                  checkInTimeout:
+                    description: A client's sign-on ends this long after its last check-in. The default is 90s.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 2s to 24h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('2s')
+                        && duration(self) <= duration('86400s')
+                  maxAge:
+                    description: >-
+                      Every sign-on ends at this age, however active. The default is 168h; Never
+                      switches it off.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        write a duration from 2s to 8760h in whole h, m, s or ms, such as 90s or 1h30m,
+                        or Never
+                      rule: >-
+                        self == 'Never' || (self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self)
+                        >= duration('2s') && duration(self) <= duration('31536000s'))
+                type: object
+                x-kubernetes-validations:
+                - message: >-
+                    checkInTimeout (default 90s) must be longer than checkInInterval (default 30s),
+                    or every sign-on would end; make it about three times as long
+                  rule: "duration(has(self.checkInTimeout) ? self.checkInTimeout : '90s') > duration(has(self.checkInInterval) ? self.checkInInterval : '30s')"
+              tls:
+                description: >-
+                  Has the servers terminate TLS themselves. Without it they speak plain HTTP to a
+                  proxy that does.
+                nullable: true
+                properties:
+                  secretName:
+                    description: >-
+                      A Secret in the realm's namespace with tls.crt and tls.key, as cert-manager
+                      writes them.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    type: string
+                required:
+                - secretName
+                type: object
+              trustedProxies:
+                description: >-
+                  Addresses or ranges of the proxies whose X-Forwarded-For or PROXY header is
+                  believed. By default none.
+                items:
+                  maxLength: 64
+                  type: string
+                maxItems: 256
+                type: array
+                x-kubernetes-validations:
+                - message: write addresses or ranges, such as 10.0.0.0/8
+                  rule: self.all(range, isCIDR(range) || isIP(range))
+              url:
+                description: Where browsers and clients reach the realm, such as https://sso.example.com.
+                maxLength: 300
+                type: string
+                x-kubernetes-validations:
+                - message: >-
+                    write a scheme, a host and at most a port, with no path, such as
+                    https://sso.example.com
+                  rule: self.matches('^(https?)://[^/?#@* ]+/?$')
+              userCertificates:
+                description: Lets users sign on with an X.509 key.
+                nullable: true
+                properties:
+                  issue:
+                    description: >-
+                      Has the realm issue user certificates from a CA of its own, and accept them.
+                      `{}` switches it on.
+                    nullable: true
+                    properties:
+                      maxLifetime:
+                        description: The longest life of an issued certificate. The default is 8760h, a year.
+                        maxLength: 32
+                        nullable: true
+                        type: string
+                        x-kubernetes-validations:
+                        - message: write a duration from 2s to 87600h in whole h, m, s or ms, such as 90s or 1h30m
+                          rule: >-
+                            self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('2s')
+                            && duration(self) <= duration('315360000s')
+                    type: object
+                  trust:
+                    description: The organisation's own certificate authorities.
+                    items:
+                      properties:
+                        crlSecretRef:
+                          description: "Revocation lists signed by those CAs: any number in PEM, or one in DER."
+                          nullable: true
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        secretRef:
+                          description: "CA certificates: any number in PEM, or one in DER."
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        store:
+                          description: >-
+                            The store in which the certificate's user is looked up. The default is the
+                            primary store.
+                          maxLength: 63
+                          nullable: true
+                          type: string
+                        stripDomain:
+                          description: >-
+                            With example.com, alice@example.com is the user alice, and a name in any other
+                            domain is refused.
+                          maxLength: 253
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        usernameFrom:
+                          default: CommonName
+                          description: The part of the certificate that holds the username.
+                          enum:
+                          - CommonName
+                          - Email
+                          - UserPrincipalName
+                          type: string
+                      required:
+                      - secretRef
+                      type: object
+                    maxItems: 16
+                    type: array
+                type: object
+            required:
+            - identityStores
+            - url
+            type: object
+            x-kubernetes-validations:
+            - fieldPath: .url
+              message: >-
+                plain http:// would expose passwords and cookies; use https://, or set
+                spec.insecureAllowHttp to true
+              rule: "!self.url.startsWith('http://') || self.url.matches('^http://(([^:/]+[.])?localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?/?$') || (has(self.insecureAllowHttp) && self.insecureAllowHttp)"
+            - fieldPath: .proxyProtocol
+              message: >-
+                a PROXY header is believed only from a trusted proxy; list the proxy's
+                addresses in trustedProxies
+              rule: "!has(self.proxyProtocol) || !self.proxyProtocol || (has(self.trustedProxies) && size(self.trustedProxies) > 0)"
+            - message: spec.tls needs an https:// URL; change spec.url, or remove spec.tls
+              rule: "!has(self.tls) || self.url.startsWith('https://')"
+          status:
+            description: What the operator last saw.
+            nullable: true
+            properties:
+              conditions:
+                description: >-
+                  Ready sums up the others, and repeats the reason and message of the first that
+                  is not met.
+                items:
+                  properties:
+                    lastTransitionTime:
+                      format: date-time
+                      type: string
+                    message:
+                      type: string
+                    observedGeneration:
+                      format: int64
+                      type: integer
+                    reason:
+                      type: string
+                    status:
+                      type: string
+                    type:
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              observedGeneration:
+                description: The generation of the spec that the conditions describe.
+                format: int64
+                nullable: true
+                type: integer
+            type: object
+        required:
+        - spec
+        title: SsoRealm
+        type: object
+        x-kubernetes-validations:
+        - message: >-
+            a realm's Services are named after it; use at most 40 lower-case letters,
+            digits and hyphens, starting with a letter
+          rule: self.metadata.name.matches('^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$')
+    served: true
+    storage: true
+    subresources:
+      status: {}

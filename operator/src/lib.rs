@@ -1,1 +1,0 @@
-//! Rollcall's operator: reconcilers and admission webhooks.

@@ -1,0 +1,153 @@
+//! Decides what a realm's servers are given.
+
+use std::collections::BTreeMap;
+
+use rollcall_bundle::{EtcdAccess, ServerBundle};
+use rollcall_crds::ProtectedApp;
+use rollcall_crds::compile::{self, CompiledRealm, Problem};
+use rollcall_pki::RealmKeys;
+use rollcall_protocol::ids::AppId;
+use rollcall_protocol::time::Timestamp;
+
+use crate::fault::Fault;
+use crate::names::control_host;
+use crate::secrets::Files;
+
+pub struct Inputs<'a> {
+    pub compiled: Result<CompiledRealm, Fault>,
+    pub apps: &'a [ProtectedApp],
+    pub previous: Option<&'a ServerBundle>,
+    pub keys: RealmKeys,
+    pub etcd: EtcdAccess,
+    pub now: Timestamp,
+}
+
+pub struct Plan {
+    pub bundle: ServerBundle,
+    pub files: Files,
+    /// Why the realm's own settings are not the ones in the bundle.
+    pub rejected: Option<Fault>,
+    pub verdicts: BTreeMap<AppId, Result<(), Fault>>,
+}
+
+/// Whatever is wrong with a realm's own settings, changes to its apps go on: a deleted app must close.
+pub fn plan(inputs: &Inputs<'_>) -> Result<Plan, Fault> {
+    let fault = match inputs.compiled.clone().and_then(|realm| assemble(inputs, realm, None)) {
+        Ok(plan) => return Ok(plan),
+        Err(fault) => fault,
+    };
+    let Some(previous) = inputs.previous else { return Err(fault) };
+    let last_good = || CompiledRealm { settings: previous.settings.clone(), web_tls: previous.web_tls.clone() };
+    let plan =
+        assemble(inputs, last_good(), None).or_else(|too_large| assemble(inputs, last_good(), Some(too_large)))?;
+    let message = format!("{}; the last good settings stay in force", fault.message);
+    Ok(Plan { rejected: Some(Fault { message, ..fault }), ..plan })
+}
+
+/// With `frozen`, an app that is not in `realm` exactly as it is now is refused with that fault.
+fn assemble(inputs: &Inputs<'_>, realm: CompiledRealm, frozen: Option<Fault>) -> Result<Plan, Fault> {
+    let CompiledRealm { mut settings, web_tls } = realm;
+    let before = std::mem::take(&mut settings.apps);
+    let mut verdicts = BTreeMap::new();
+    for (id, verdict) in compile::apps(&settings, inputs.apps) {
+        let verdict = verdict.map_err(|problems| fault(&problems)).and_then(|app| match &frozen {
+            Some(fault) if before.get(&id) != Some(&app) => Err(fault.clone()),
+            _ => Ok(app),
+        });
+        verdicts.insert(id.clone(), verdict.map(|app| drop(settings.apps.insert(id, app))));
+    }
+    let mut bundle = ServerBundle {
+        generation: inputs.previous.map_or(0, |previous| previous.generation),
+        control_names: vec![control_host(&settings.id)],
+        settings,
+        keys: inputs.keys.clone(),
+        etcd: Some(inputs.etcd.clone()),
+        web_tls,
+        filter_tokens: BTreeMap::new(),
+    };
+    if inputs.previous != Some(&bundle) {
+        // The clock keeps it growing even when the Secret was deleted.
+        bundle.generation = bundle.generation.saturating_add(1).max(inputs.now.0);
+    }
+    let files = bundle.to_files().map_err(|error| Fault::new("TooLarge", error.to_string()))?;
+    Ok(Plan { bundle, files: Files(files), rejected: None, verdicts })
+}
+
+pub fn fault(problems: &[Problem]) -> Fault {
+    Fault::new(problems.first().map_or("InvalidSpec", |problem| problem.reason.as_str()), compile::summary(problems))
+}
+
+#[cfg(test)]
+mod tests {
+    use rollcall_protocol::crypto;
+    use serde_json::json;
+
+    use super::*;
+
+    fn compiled() -> Result<CompiledRealm, Fault> {
+        let realm = json!({"apiVersion": "rollcall.dev/v1alpha1", "kind": "SsoRealm", "metadata": {"name": "corp", "namespace": "sso"}, "spec": {
+            "url": "https://sso.example.com",
+            "identityStores": [{"name": "staff", "file": {"secretRef": {"name": "staff", "key": "users.yaml"}}}],
+        }});
+        let secrets = [("staff".into(), [("users.yaml".into(), b"users: [{username: alice}]".to_vec())].into())].into();
+        compile::realm(&serde_json::from_value(realm).unwrap(), &secrets).map_err(|problems| fault(&problems))
+    }
+
+    fn app(name: &str, users: &[String]) -> ProtectedApp {
+        let app = json!({"apiVersion": "rollcall.dev/v1alpha1", "kind": "ProtectedApp", "metadata": {"name": name, "namespace": "sso"}, "spec": {
+            "realmRef": {"name": "corp"},
+            "url": format!("https://{name}.example.com"),
+            "access": {"users": users},
+            "filter": {"port": 8080},
+        }});
+        serde_json::from_value(app).unwrap()
+    }
+
+    fn next(
+        previous: Option<&Plan>,
+        compiled: Result<CompiledRealm, Fault>,
+        apps: &[ProtectedApp],
+        now: u64,
+    ) -> Result<Plan, Fault> {
+        let previous = previous.map(|plan| &plan.bundle);
+        let generate = || RealmKeys::generate(&"sso/corp".parse().unwrap(), Timestamp(1 << 40)).unwrap();
+        let keys = previous.map_or_else(generate, |bundle| bundle.keys.clone());
+        let etcd = EtcdAccess { endpoints: Vec::new(), prefix: "/".into(), tls: None };
+        plan(&Inputs { compiled, apps, previous, keys, etcd, now: Timestamp(now) })
+    }
+
+    fn names(plan: &Plan) -> Vec<&str> {
+        plan.bundle.settings.apps.keys().map(AppId::name).collect()
+    }
+
+    #[test]
+    fn the_generation_grows_only_with_a_change_even_if_the_clock_goes_back() {
+        let first = next(None, compiled(), &[], 500).unwrap();
+        assert_eq!(first.bundle.generation, 500);
+        assert!(next(Some(&first), compiled(), &[], 900).unwrap().files == first.files);
+        assert_eq!(next(Some(&first), compiled(), &[app("wiki", &[])], 900).unwrap().bundle.generation, 900);
+        assert_eq!(next(Some(&first), compiled(), &[app("wiki", &[])], 100).unwrap().bundle.generation, 501);
+    }
+
+    #[test]
+    fn a_deleted_app_closes_while_the_realms_settings_are_invalid() {
+        let broken = || Err(Fault::new("SecretMissing", "no Secret staff"));
+        assert!(next(None, broken(), &[], 1).is_err());
+        let good = next(None, compiled(), &[app("blog", &[]), app("wiki", &[])], 1).unwrap();
+        let after = next(Some(&good), broken(), &[app("blog", &[])], 2).unwrap();
+        assert_eq!(names(&after), ["blog"]);
+        assert_eq!(after.bundle.settings.stores, good.bundle.settings.stores);
+        assert_eq!(after.rejected.unwrap().reason, "SecretMissing");
+    }
+
+    #[test]
+    fn a_deleted_app_closes_while_other_apps_overflow_the_bundle() {
+        let good = next(None, compiled(), &[app("blog", &[]), app("wiki", &[])], 1).unwrap();
+        let incompressible = || Vec::from_iter((0..60).map(|_| crypto::hex(&crypto::random::<60>())));
+        let mut apps = Vec::from_iter((0..300).map(|number| app(&format!("huge{number}"), &incompressible())));
+        apps.push(app("blog", &[]));
+        let after = next(Some(&good), compiled(), &apps, 2).unwrap();
+        assert_eq!(names(&after), ["blog"]);
+        assert_eq!(after.verdicts["sso/huge0"].as_ref().unwrap_err().reason, "TooLarge");
+    }
+}

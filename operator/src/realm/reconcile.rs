@@ -1,0 +1,113 @@
+//! One pass over one realm.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rollcall_crds::{ProtectedApp, SsoRealm};
+use rollcall_protocol::ids::{AppId, RealmId};
+use rollcall_protocol::status::ServerStatus;
+use rollcall_runtime::clock;
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::frame::Frame;
+use super::owned::Owned;
+use super::{Realms, Report, deliver, poll, run};
+use crate::cluster::kinds;
+use crate::conditions::{self, Check};
+use crate::fault::Fault;
+use crate::json::Fields;
+use crate::target::realm_of;
+
+/// Servers load a new bundle within moments. Waiting for that keeps Ready from flickering at every edit.
+const LOAD_WAITS: usize = 15;
+const LOAD_WAIT: Duration = Duration::from_millis(200);
+
+impl Realms {
+    /// Whether the realm is ready.
+    pub(super) async fn reconcile(&self, resource: &Value) -> Result<bool, Fault> {
+        let Some(id) =
+            RealmId::new(resource.namespace(), resource.name()).ok().filter(|_| !resource.is_being_deleted())
+        else {
+            return Ok(true);
+        };
+        let (checks, report) = match self.converge(&id, resource).await {
+            Ok(outcome) => outcome,
+            Err(fault) => {
+                let report = Report { trust: None, verdicts: BTreeMap::new(), serving: Err(fault.clone()) };
+                (vec![("Accepted", Err(fault))], report)
+            }
+        };
+        let mut faults = checks.iter().filter_map(|(_, outcome)| outcome.as_ref().err());
+        if let Some(transient) = faults.clone().find(|fault| fault.is_transient()) {
+            return Err(transient.clone());
+        }
+        self.record(id, report);
+        conditions::publish(&self.cluster, kinds::REALM, resource, &checks).await?;
+        Ok(faults.next().is_none())
+    }
+
+    async fn converge(&self, id: &RealmId, resource: &Value) -> Result<(Vec<Check>, Report), Fault> {
+        if !self.options.namespaces.iter().any(|listed| listed == id.namespace()) {
+            let message = format!("realms may not run in {}: add it to the Helm chart's `namespaces`", id.namespace());
+            return Err(Fault::new("NamespaceNotListed", message));
+        }
+        let realm = SsoRealm::deserialize(resource).map_err(unreadable)?;
+        let owner = kinds::REALM.owner_reference(resource);
+        let frame = Frame { id: id.clone(), spec: &realm.spec, options: &self.options, owner };
+        let owned = Owned { cluster: &self.cluster, frame: &frame };
+
+        let mut attached = self.apps.all();
+        attached.retain(|app| realm_of(app).as_ref() == Some(id));
+        let apps: Vec<_> = attached.iter().filter_map(|app| ProtectedApp::deserialize(&**app).ok()).collect();
+        let compiled = deliver::compile(&owned, &realm).await?;
+        let delivered = deliver::deliver(&owned, compiled, &apps, clock::now()).await?;
+        let (plan, bundle) = (&delivered.plan, &delivered.plan.bundle);
+
+        let etcd = run::etcd(&owned, &delivered.etcd_authority_pem).await;
+        let servers = run::servers(&owned, bundle).await;
+        let exposure = run::exposure(&owned, bundle).await;
+        let serving = self.serving(id, bundle.generation).await;
+        let accepted = plan.rejected.clone().map_or_else(|| Ok("the settings are valid".to_owned()), Err);
+        let servers = servers.and_then(|progress| serving.clone().map(|_| progress));
+
+        let verdict = |app: &Arc<Value>| {
+            let id = AppId::new(app.namespace(), app.name()).ok()?;
+            let verdict = plan
+                .verdicts
+                .get(&id)
+                .cloned()
+                .or_else(|| Some(Err(unreadable(ProtectedApp::deserialize(&**app).err()?))))?;
+            Some((id, ((app.uid().to_owned(), app.number("/metadata/generation")), verdict)))
+        };
+        let report = Report {
+            trust: Some(bundle.keys.trust()?.to_json()),
+            verdicts: attached.iter().filter_map(verdict).collect(),
+            serving,
+        };
+        Ok((
+            vec![("Accepted", accepted), ("EtcdReady", etcd), ("ServersReady", servers), ("Exposed", exposure)],
+            report,
+        ))
+    }
+
+    async fn serving(&self, id: &RealmId, generation: u64) -> Result<ServerStatus, Fault> {
+        let mut servers = self.servers.within(id.namespace());
+        servers.retain(|server| server.realm == *id);
+        let ask = || self.poller.ask(servers.iter().map(Arc::as_ref).collect());
+        let mut answers = ask().await;
+        for _ in 0..LOAD_WAITS {
+            if !poll::is_behind(&answers, generation) {
+                break;
+            }
+            tokio::time::sleep(LOAD_WAIT).await;
+            answers = ask().await;
+        }
+        poll::serving(&answers, generation)
+    }
+}
+
+fn unreadable(error: serde_json::Error) -> Fault {
+    Fault::new("InvalidSpec", format!("{error}; the CRDs and the operator should be of the same release"))
+}

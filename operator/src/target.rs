@@ -1,0 +1,62 @@
+//! The part of a ProtectedApp that is built into its pods, so that changing it takes new pods.
+
+use rollcall_protocol::ids::RealmId;
+use serde_json::Value;
+
+use crate::json::Fields;
+use crate::names::digest;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Target {
+    pub app: String,
+    pub realm: RealmId,
+    pub port: i64,
+    pub by_address_port: Option<i64>,
+    pub loopback: bool,
+    /// Null for the chart's default.
+    pub resources: Value,
+}
+
+impl Target {
+    pub fn of(app: &Value) -> Result<Self, String> {
+        let (name, filter) = (app.name(), app.at("/spec/filter"));
+        if filter.is_null() {
+            return Err(format!(
+                "ProtectedApp {name} has no filter: add spec.filter.port, the port that the app listens on"
+            ));
+        }
+        Ok(Self {
+            app: name.to_owned(),
+            realm: realm_of(app).ok_or(format!("ProtectedApp {name} names no valid realm: correct spec.realmRef"))?,
+            port: filter.number("/port"),
+            by_address_port: filter.at("/byAddress/port").as_i64(),
+            loopback: filter.text("/upstream") == "Loopback",
+            resources: filter.at("/resources").clone(),
+        })
+    }
+
+    /// A change in how this is computed would restart every protected workload. The image is left out for that reason.
+    pub fn digest(&self) -> String {
+        let Self { app, realm, port, by_address_port, loopback, resources } = self;
+        digest(&format!("{app} {realm} {port} {} {loopback} {resources}", by_address_port.unwrap_or(0)))
+    }
+}
+
+pub fn realm_of(app: &Value) -> Option<RealmId> {
+    let namespace = app.at("/spec/realmRef/namespace").as_str().unwrap_or(app.namespace());
+    RealmId::new(namespace, app.text("/spec/realmRef/name")).ok()
+}
+
+#[cfg(test)]
+impl Target {
+    pub fn example() -> Self {
+        Self {
+            app: "wiki".into(),
+            realm: "sso/corp".parse().unwrap(),
+            port: 8080,
+            by_address_port: None,
+            loopback: false,
+            resources: Value::Null,
+        }
+    }
+}
