@@ -1,42 +1,54 @@
-# The image, the generated CRDs, the chart and the cluster tests.
+# The image, the generated manifests, the chart and the cluster tests.
 
-IMAGE ?= localhost/rollcall:dev
+IMAGE ?= localhost/rollcall:0.1.0
 ARCHIVE ?= $(CACHE)/rollcall.tar
 PROFILE ?= release
 
 CLUSTER := $(CACHE)/cluster
 HARNESS := $(CURDIR)/tests/cluster/harness
-GENERATE := cargo run --quiet --locked --workspace --example generate-crds --
-CLUSTER_TESTS := cargo test --locked --workspace --test cluster
+PROGRAMS := rollcall rollcall-server rollcall-filter rollcall-operator
+GENERATE := PATH="$(CARGO_TARGET_DIR)/debug/examples:$(CLUSTER)/bin:$$PATH" deploy/generate
+# They mostly wait for pods, so more of them run at once than there may be cores.
+CLUSTER_TESTS := PATH="$(CLUSTER)/bin:$$PATH" ROLLCALL_TEST_FIXTURES="$(CLUSTER)" RUST_TEST_THREADS=4 \
+  cargo test --locked --workspace --test cluster
 
-.PHONY: image crds check-crds cluster-tools lint-chart test-cluster
+.PHONY: image generator manifests check-crds cluster-tools lint-chart test-images test-cluster
 
 image: ## Write the image of all programs as an OCI archive: make image IMAGE=NAME:TAG ARCHIVE=FILE
-	.ci/install binutils ca-certificates jq protobuf-compiler umoci
+	.ci/install binutils build-essential ca-certificates jq protobuf-compiler umoci
 	cargo build --locked --workspace --bins --profile $(PROFILE)
-	deploy/build-image "$(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)" "$(IMAGE)" "$(ARCHIVE)"
+	deploy/build-image "$(IMAGE)" "$(ARCHIVE)" $(PROGRAMS:%="$(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)/%") -- rollcall
 
-crds: ## Regenerate the CRDs from their Rust types
-	$(GENERATE) write
+generator: build-tools cluster-tools
+	cargo build --locked --workspace --example generate-crds
 
-check-crds: ## Fail if the generated CRDs are out of date
-	$(GENERATE) check
+manifests: generator ## Regenerate the CRDs and deploy/rollcall.yaml
+	$(GENERATE) .
 
-cluster-tools: ## Install and build the parts of the test cluster
-	.ci/install busybox-static conntrack containernetworking-plugins iproute2 iptables jq nftables openssl procps runc umoci
+check-crds: generator ## Fail if the CRDs or deploy/rollcall.yaml are out of date
+	$(GENERATE) "$(CACHE)/generated"
+	for path in charts/rollcall/definitions deploy/rollcall.yaml; do \
+	  diff -ru $$path "$(CACHE)/generated/$$path" || { echo "$$path is out of date: run make manifests"; exit 1; }; \
+	done
+
+cluster-tools: ## Build Kubernetes, etcd and Helm for the tests, once
+	.ci/install ca-certificates jq
 	command -v go >/dev/null || .ci/install golang-go
 	$(HARNESS)/build "$(CLUSTER)"
 
 lint-chart: cluster-tools ## Lint the Helm chart
-	"$(CLUSTER)/bin/helm" lint --strict --quiet charts/rollcall --set 'namespaces={sso}'
+	"$(CLUSTER)/bin/helm" lint --strict --quiet charts/rollcall --kube-version 1.33.0 --set 'namespaces={sso}'
+
+test-images: cluster-tools ## Write the images that the cluster tests run
+	.ci/install busybox-static chromium chromium-driver curl openssh-client openssh-server openssl
+	$(MAKE) image PROFILE=dev IMAGE=localhost/rollcall:test ARCHIVE="$(CLUSTER)/images/rollcall.tar"
+	$(HARNESS)/fixtures "$(CLUSTER)"
 
 ifdef ROLLCALL_TEST_KUBECONFIG
 test-cluster:
 	$(CLUSTER_TESTS) -- $(TESTS)
 else
-test-cluster: cluster-tools ## Run the cluster tests on a fresh cluster; TESTS=NAME picks some
-	.ci/install chromium chromium-driver
-	$(MAKE) image PROFILE=dev IMAGE=localhost/rollcall:test ARCHIVE="$(CLUSTER)/rollcall.tar"
-	ROLLCALL_TEST_IMAGE=localhost/rollcall:test ROLLCALL_TEST_ARCHIVE="$(CLUSTER)/rollcall.tar" \
-	  $(CLUSTER_TESTS) --config "target.'cfg(unix)'.runner = ['$(HARNESS)/run', '$(CLUSTER)']" -- $(TESTS)
+test-cluster: test-images ## Run the cluster tests on a fresh cluster; TESTS=NAME picks some
+	.ci/install conntrack containernetworking-plugins hostname iproute2 iptables nftables procps runc
+	$(CLUSTER_TESTS) --config "target.'cfg(unix)'.runner = ['$(HARNESS)/run', '$(CLUSTER)']" -- $(TESTS)
 endif

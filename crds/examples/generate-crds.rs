@@ -18,22 +18,24 @@ fn main() -> Result<(), Box<dyn Error>> {
         crd.annotations_mut().insert("helm.sh/resource-policy".into(), "keep".into());
         let path = folder.join(format!("{}.yaml", crd.spec.names.plural));
         let mut value = serde_json::to_value(crd)?;
-        drop_borrowed_descriptions(&mut value, false);
+        tidy(&mut value, false);
         value.sort_all_objects();
         std::fs::write(path, format!("{HEADER}\n{}", serde_saphyr::to_string(&value)?))?;
     }
     Ok(())
 }
 
-fn drop_borrowed_descriptions(schema: &mut Value, borrowed: bool) {
+fn tidy(schema: &mut Value, borrowed: bool) {
     match schema {
-        Value::Array(items) => items.iter_mut().for_each(|item| drop_borrowed_descriptions(item, borrowed)),
+        Value::Array(items) => items.iter_mut().for_each(|item| tidy(item, borrowed)),
         Value::Object(members) => {
+            // The API server warns of formats that it does not know. Their bounds are stated anyway.
+            members.retain(|key, value| key != "format" || *value != "uint16");
             for (key, member) in members {
                 if let Some(inner) = member.as_object_mut().filter(|_| borrowed) {
                     inner.remove("description");
                 }
-                drop_borrowed_descriptions(member, borrowed || BORROWED.contains(&key.as_str()));
+                tidy(member, borrowed || BORROWED.contains(&key.as_str()));
             }
         }
         _ => {}

@@ -158,7 +158,6 @@ spec:
                     properties:
                       port:
                         description: "For a TCP app: the port on which the filter takes such clients. Leave it out for an HTTP app."
-                        format: uint16
                         maximum: 65535.0
                         minimum: 1.0
                         nullable: true
@@ -199,7 +198,6 @@ spec:
                         type: string
                       maxGroupsBytes:
                         description: The longest groups header that the app accepts. The default is 4096.
-                        format: uint16
                         maximum: 32768.0
                         minimum: 64.0
                         nullable: true
@@ -238,7 +236,6 @@ spec:
                         && duration(self) <= duration('31536000s')
                   port:
                     description: The port on which the app itself listens.
-                    format: uint16
                     maximum: 65535.0
                     minimum: 1.0
                     type: integer

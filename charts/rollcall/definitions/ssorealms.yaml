@@ -759,7 +759,6 @@ spec:
                 type: boolean
               replicas:
                 description: The number of servers. The default is 3.
-                format: uint16
                 maximum: 32.0
                 minimum: 1.0
                 nullable: true
