@@ -3,10 +3,27 @@
 use rollcall_protocol::settings::{AppSettings, PathRule, StoreSettings};
 use url::Url;
 
-use super::problem::{Problems, Reason};
+use super::problem::{Problem, Problems, Reason};
 use super::{filter, values};
 use crate::app::{HTTP_ONLY, NO_FILTER, SCHEME_AND_PROTOCOL};
 use crate::{Access, ProtectedApp, ProtectedAppSpec, Protocol, rules};
+
+/// What can be said against an app without knowing its realm.
+pub fn app_problems(app: &ProtectedApp) -> Vec<Problem> {
+    let mut problems = Problems::default();
+    let names = [
+        ("metadata.name", Some(app.metadata.name.as_deref().unwrap_or_default())),
+        ("metadata.namespace", app.metadata.namespace.as_deref()),
+        ("spec.realmRef.name", Some(&app.spec.realm_ref.name)),
+        ("spec.realmRef.namespace", app.spec.realm_ref.namespace.as_deref()),
+    ];
+    for (field, name) in names {
+        problems.take(field, name.map(values::label).transpose());
+    }
+    let url = url(&mut problems, &app.spec);
+    let built = settings(&mut problems, app, url, &[]);
+    problems.finish(built).err().unwrap_or_default()
+}
 
 pub(super) fn url(problems: &mut Problems, spec: &ProtectedAppSpec) -> Option<Url> {
     problems.take("spec.url", values::own_url(&spec.url, &["https", "http", "tcp"], spec.insecure_allow_http))

@@ -13,6 +13,7 @@ mod secrets;
 mod tests;
 mod values;
 
+pub use app::app_problems;
 pub use claims::{Verdict, accepted, apps};
 pub use problem::{Problem, Reason, SecretPlace, summary};
 pub use realm::{CompiledRealm, realm};

@@ -15,6 +15,8 @@ pub struct Node {
 pub(crate) enum Value {
     Null,
     Text(String),
+    /// Text from a `|` block, whose lines are the file's.
+    Block(String),
     /// A number or a boolean, with its spelling: as a name, `1.10` is not `1.1`.
     Typed(Typed, String),
     List(Vec<Node>),
@@ -47,9 +49,14 @@ impl Node {
 
     pub fn text(&self) -> Option<&str> {
         match &self.value {
-            Value::Text(text) | Value::Typed(_, text) => Some(text),
+            Value::Text(text) | Value::Block(text) | Value::Typed(_, text) => Some(text),
             _ => None,
         }
+    }
+
+    /// Whether this is text whose lines follow one another in the file, from [`Self::line`] on.
+    pub fn is_block(&self) -> bool {
+        matches!(self.value, Value::Block(_))
     }
 
     pub fn items(&self) -> Option<&[Node]> {

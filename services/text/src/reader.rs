@@ -27,7 +27,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         let scalars = self.scalars;
         match &self.node.value {
             Value::Null => visitor.visit_unit(),
-            Value::Text(text) => visitor.visit_str(text),
+            Value::Text(text) | Value::Block(text) => visitor.visit_str(text),
             Value::Typed(_, spelling) if scalars == Scalars::AsText => visitor.visit_str(spelling),
             Value::Typed(Typed::Bool(flag), _) => visitor.visit_bool(*flag),
             Value::Typed(Typed::Integer(number), _) => visitor.visit_i64(*number),

@@ -67,7 +67,9 @@ fn empty_documents_and_empty_fields_are_left_out() {
 fn fields_and_blocks_know_their_lines() {
     let document = &documents("a:\n  b:\n    - x\n    - c: |\n        first\n        second\n").unwrap()[0];
     assert_eq!([document.line_of("a.b"), document.line_of("a.b[1].c"), document.line_of("a.b[0].gone")], [2, 4, 3]);
-    assert_eq!(document.get("a").unwrap().get("b").unwrap().items().unwrap()[1].get("c").unwrap().line(), 5);
+    let block = document.get("a").unwrap().get("b").unwrap().items().unwrap()[1].get("c").unwrap();
+    assert_eq!((block.line(), block.is_block()), (5, true));
+    assert!(!documents(r#""first\nsecond""#).unwrap()[0].is_block());
 }
 
 #[test]

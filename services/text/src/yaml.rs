@@ -60,6 +60,7 @@ fn line_number(location: Location) -> u32 {
 fn locate(parsed: Spanned<Parsed>, source: &str) -> Node {
     let value = match parsed.value {
         Parsed::Null => Value::Null,
+        Parsed::Text(text) if is_block(&text, parsed.referenced, source) => Value::Block(text),
         Parsed::Text(text) => Value::Text(text),
         Parsed::Typed(typed) => Value::Typed(typed, spelling(parsed.defined, source).unwrap_or_default().to_owned()),
         Parsed::List(items) => Value::List(items.into_iter().map(|item| locate(item, source)).collect()),
@@ -73,6 +74,11 @@ fn locate(parsed: Spanned<Parsed>, source: &str) -> Node {
         }
     };
     Node { line: line_number(parsed.referenced), value }
+}
+
+fn is_block(text: &str, location: Location, source: &str) -> bool {
+    let written = spelling(location, source).unwrap_or_default();
+    text.contains('\n') && written.trim().lines().map(str::trim).eq(text.trim_end().lines().map(str::trim))
 }
 
 fn spelling(location: Location, source: &str) -> Option<&str> {

@@ -1,1 +1,0 @@
-//! Rollcall's client, admin commands and one-process mode.
