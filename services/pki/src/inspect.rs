@@ -20,7 +20,11 @@ impl Validity {
     /// Of the first certificate in the text.
     pub fn of_pem(pem: &str) -> Result<Self, Error> {
         let chain = certificates_from_pem(pem)?;
-        Ok(Self::of(&parse(chain.first().map_or(&[], |der| der))?))
+        Self::of_der(chain.first().map_or(&[], |der| der))
+    }
+
+    pub fn of_der(der: &[u8]) -> Result<Self, Error> {
+        Ok(Self::of(&parse(der)?))
     }
 
     pub(crate) fn of(certificate: &X509Certificate<'_>) -> Self {
@@ -58,4 +62,10 @@ pub fn filter_app(der: &[u8]) -> Option<AppId> {
 pub(crate) fn parse(der: &[u8]) -> Result<X509Certificate<'_>, Error> {
     let parsed = X509Certificate::from_der(der).map_err(|_| Error::malformed("a certificate is not valid X.509"))?;
     Ok(parsed.1)
+}
+
+/// The serial number of the first certificate in the text, in hex.
+pub fn serial_of_pem(pem: &str) -> Result<String, Error> {
+    let chain = certificates_from_pem(pem)?;
+    Ok(rollcall_protocol::crypto::hex(parse(chain.first().map_or(&[], |der| der))?.raw_serial()))
 }

@@ -4,9 +4,10 @@ mod authority;
 mod inspect;
 mod keys;
 pub mod tls;
+pub mod users;
 
 pub use authority::{Authority, CertifiedKey, Leaf, RequestedKey, Usage};
-pub use inspect::{Validity, certificates_from_pem, filter_app};
+pub use inspect::{Validity, certificates_from_pem, filter_app, serial_of_pem};
 pub use keys::{RealmKeys, Trust};
 
 #[derive(Debug, thiserror::Error)]

@@ -6,13 +6,20 @@ pub mod crypto;
 pub mod ids;
 pub mod keyring;
 pub mod list;
+pub mod login;
 pub mod origin;
 pub mod probe;
 pub mod settings;
+pub mod sign_on;
 pub mod signing;
 pub mod status;
 pub mod time;
 pub mod token;
+
+/// The messages between clients and servers.
+pub mod client {
+    tonic::include_proto!("rollcall.client.v1");
+}
 
 /// The gRPC service between filters and servers.
 pub mod control {

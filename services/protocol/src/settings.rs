@@ -107,6 +107,16 @@ pub struct Audience {
     pub groups: Vec<String>,
 }
 
+impl Audience {
+    /// Usernames match in any letter case, as they do at login. Groups match exactly.
+    pub fn admits(&self, username: &str, groups: &[String]) -> bool {
+        let folded = |name: &str| name.to_lowercase();
+        self.any_user
+            || self.groups.iter().any(|group| groups.contains(group))
+            || self.users.iter().any(|user| user == username || folded(user) == folded(username))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct AppSettings {

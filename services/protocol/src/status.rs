@@ -24,3 +24,21 @@ pub struct FilterCounts {
     /// Filters that went quiet without saying that they were stopping. Each is forgotten after some minutes.
     pub out_of_sync: u32,
 }
+
+impl FilterCounts {
+    /// One filter in sync is enough: the others refuse everything, and a crashed pod should lock nobody out.
+    pub fn can_serve(self) -> bool {
+        self.in_sync > 0
+    }
+}
+
+impl std::fmt::Display for FilterCounts {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match (self.in_sync, self.out_of_sync) {
+            (0, 0) => out.write_str("no filter running"),
+            (0, _) => out.write_str("out of sync"),
+            (_, 0) => out.write_str("in sync"),
+            (good, bad) => write!(out, "{bad} of {} filters out of sync", good.saturating_add(bad)),
+        }
+    }
+}
