@@ -1,1 +1,77 @@
-//! Rollcall's authentication server.
+//! The authentication server. It keeps nothing that another replica lacks: all state is in the store.
+
+mod api;
+mod attest;
+mod control;
+mod health;
+mod layout;
+mod listen;
+mod realm;
+mod rules;
+mod server;
+mod sign_ons;
+mod table;
+mod throttle;
+mod upkeep;
+mod view;
+mod web;
+mod writer;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use attest::{AttestError, Attestor, StaticTokens};
+use rollcall_bundle::ServerBundle;
+use rollcall_store::Store;
+use server::Server;
+use tokio::net::TcpListener;
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+/// How long requests under way get to finish once the server is told to stop.
+const DRAIN: Duration = Duration::from_secs(10);
+
+pub struct Options {
+    /// The settings in force. An unusable later bundle is reported, and the last good one stays.
+    pub bundles: watch::Receiver<Arc<ServerBundle>>,
+    pub store: Arc<dyn Store>,
+    pub attestor: Arc<dyn Attestor>,
+    /// For browsers and clients.
+    pub web: Vec<TcpListener>,
+    /// For filters.
+    pub control: TcpListener,
+    pub health: Option<TcpListener>,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the realm's settings cannot be used: {0}")]
+pub struct Error(#[from] rollcall_pki::Error);
+
+/// Serves until `stop` is cancelled.
+pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error> {
+    let Options { mut bundles, store, attestor, web, control, health } = options;
+    let first = bundles.borrow_and_update().clone();
+    let (server, writes) = Server::new(first, store, attestor, stop)?;
+    let connections = TaskTracker::new();
+    let serve = async {
+        let web = futures::future::join_all(web.into_iter().map(|each| listen::web(&server, each, &connections)));
+        tokio::join!(web, listen::control(&server, control, &connections), listen::health(&server, health, &connections));
+        connections.close();
+        let _ = tokio::time::timeout(DRAIN, connections.wait()).await;
+    };
+    let background = async {
+        tokio::join!(
+            writes.run(),
+            server.view.follow(&*server.store),
+            server.follow_settings(bundles),
+            upkeep::enforce_deadlines(&server),
+            upkeep::review_doubted(&server),
+        )
+    };
+    tokio::select! {
+        () = serve => {}
+        _ = background => {}
+    }
+    Ok(())
+}

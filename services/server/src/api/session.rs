@@ -1,0 +1,122 @@
+//! Everything that a client asks under its session key.
+
+use rollcall_protocol::client::refusal::Reason;
+use rollcall_protocol::client::reply::Outcome;
+use rollcall_protocol::client::request::Action;
+use rollcall_protocol::client::{Empty, Entry, Envelope, Refusal, Reply, Request};
+use rollcall_protocol::ids::{AppId, SignOnId};
+use rollcall_protocol::settings::AppSettings;
+use rollcall_protocol::sign_on::{Session, Verdict, is_recent, judge};
+use rollcall_protocol::stored::PendingSignOn;
+use rollcall_protocol::token::{Carrier, SessionToken};
+use rollcall_runtime::clock;
+
+use super::admin::Admin;
+use super::sign_on::PENDING_PURPOSE;
+use super::{denied, malformed, pace};
+use crate::rules::{self, Cause};
+use crate::server::Failure;
+use crate::sign_ons::Live;
+use crate::web::{Visit, sharing_link};
+
+pub(super) async fn serve(visit: Visit, envelope: Envelope) -> Result<Envelope, Refusal> {
+    let id = SignOnId::from_bytes(&envelope.sign_on).ok_or_else(malformed)?;
+    let row = match visit.server.view.read(|table| table.row(id)) {
+        Some(row) => Some(row),
+        None => visit.server.read_row(id).await?,
+    };
+    let (session, request) = match row {
+        Some(row) => open(visit.realm.session(id, &row.sign_on), &envelope)?,
+        None => confirm(&visit, id, &envelope).await?,
+    };
+    let outcome = act(&visit, id, &request).await.unwrap_or_else(Outcome::Refusal);
+    Ok(session.seal_reply(&Reply { nonce: request.nonce, outcome: Some(outcome) }))
+}
+
+fn open(session: Option<Session>, envelope: &Envelope) -> Result<(Session, Request), Refusal> {
+    let opened = session.and_then(|session| session.open_request(envelope).map(|request| (session, request)));
+    opened.ok_or_else(|| denied("the request is not sealed with this sign-on's key"))
+}
+
+/// The first check-in shows that the client holds the session key. Only now is the row written.
+async fn confirm(visit: &Visit, id: SignOnId, envelope: &Envelope) -> Result<(Session, Request), Refusal> {
+    let pending = visit.realm.keys().open_message(PENDING_PURPOSE, &envelope.pending);
+    let pending = pending.filter(|pending: &PendingSignOn| pending.id == id.0 && pending.expires_ms > clock::now().0);
+    let PendingSignOn { row: Some(row), spends, .. } = pending.ok_or(Failure::Ended)? else { return Err(malformed()) };
+    let (session, request) = open(visit.realm.session(id, &row), envelope)?;
+    if request.counter != row.counter || !matches!(request.action, Some(Action::CheckIn(_))) {
+        return Err(malformed());
+    }
+    match visit.server.begin(id, row, &spends).await {
+        // A resend may have written the row meanwhile. The check-in that follows finds out.
+        Ok(()) | Err(Failure::Spent) => Ok((session, request)),
+        Err(failure) => Err(failure.into()),
+    }
+}
+
+async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, Refusal> {
+    let server = &*visit.server;
+    let live = async || {
+        let live = server.live(id).await?;
+        if is_recent(live.row.counter, request.counter) { Ok(live) } else { Err(Refusal::from(Failure::Spent)) }
+    };
+    let admin = async || Admin::new(server, live().await?, &request.nonce).await;
+    Ok(match request.action.as_ref().ok_or_else(malformed)? {
+        Action::CheckIn(Empty {}) => {
+            let (live, ()) = server.edit(id, None, |live| check_in(visit, live, request.counter)).await?;
+            Outcome::CheckedIn(pace(&live.realm))
+        }
+        // However old it is, it can end only the sign-on whose owner once asked for that.
+        Action::SignOut(Empty {}) => server.end(id, Cause::LoggedOut).await.map(|_| Outcome::SignedOut(Empty {}))?,
+        Action::Describe(Empty {}) => live().await.map(|live| Outcome::Description(server.describe(&live.realm, &live.user)))?,
+        Action::Enter(app) => {
+            let live = live().await?;
+            let (app, settings) = usable(visit, &live, app).await?;
+            let (pass, position) = server.enter(id, app, None).await?;
+            let token = SessionToken::new(pass, position).issue(&live.realm.app_keys(app), Carrier::Tunnel);
+            Outcome::Entry(Entry { url: settings.url.to_string(), token })
+        }
+        Action::Open(app) => {
+            let live = live().await?;
+            if !app.is_empty() && usable(visit, &live, app).await?.1.url.scheme() == "tcp" {
+                return Err(Refusal::new(Reason::Other, format!("{app} is a TCP app; use rollcall connect")));
+            }
+            Outcome::BrowserUrl(sharing_link(&live.realm, id, app).into())
+        }
+        Action::ListSignOns(selection) => Outcome::SignOns(admin().await?.list_sign_ons(selection)?),
+        Action::EndSignOns(selection) => Outcome::SignOns(admin().await?.end_sign_ons(selection).await?),
+        Action::IssueCertificate(order) => Outcome::CertificatePem(admin().await?.issue_certificate(order).await?),
+        Action::ListCertificates(selection) => Outcome::Certificates(admin().await?.list_certificates(selection)),
+        Action::RevokeCertificates(selection) => Outcome::Certificates(admin().await?.revoke_certificates(selection).await?),
+    })
+}
+
+fn check_in(visit: &Visit, live: &mut Live, counter: u64) -> Result<(), Failure> {
+    match judge(live.row.counter, counter) {
+        Verdict::Next => {
+            live.row.counter = counter;
+            live.row.address = visit.address.to_string();
+            rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());
+            Ok(())
+        }
+        Verdict::Repeat => Ok(()),
+        Verdict::Refuse => Err(Failure::Spent),
+    }
+}
+
+/// An app that the user may enter, and that has a filter in sync.
+async fn usable<'a>(visit: &Visit, live: &'a Live, name: &str) -> Result<(&'a AppId, &'a AppSettings), Refusal> {
+    let entitled = live.realm.app(name).filter(|(_, app)| rules::admits(app, &live.user));
+    let (id, app) = entitled.ok_or_else(|| denied("there is no such app, or it is not open to you; see rollcall status"))?;
+    let view = &visit.server.view;
+    let filters = || view.read(|table| table.filters.counts(id, clock::now()));
+    if !filters().can_serve() {
+        view.catch_up().await.map_err(Failure::from)?;
+    }
+    let why = match filters() {
+        filters if filters.can_serve() => return Ok((id, app)),
+        filters if filters.out_of_sync == 0 => format!("{id} has no filter running; tell its owner"),
+        _ => format!("{id} is out of sync: its filters cannot reach the realm, so they refuse everyone; try again later"),
+    };
+    Err(Refusal::new(Reason::OutOfSync, why))
+}

@@ -1,0 +1,154 @@
+//! The gRPC service for filters. A call acts for the app in the connection's certificate, and for no other.
+
+mod stream;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::StreamExt;
+use futures::stream::BoxStream;
+use rollcall_pki::{Leaf, Validity};
+use rollcall_protocol::control::control_server::{Control, ControlServer};
+use rollcall_protocol::control::{
+    Activity, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, Pull, RedeemReply, RedeemRequest, SignedUpdate,
+};
+use rollcall_protocol::ids::{AppId, PassId, SignOnId};
+use rollcall_protocol::stored::LoginTicket;
+use rollcall_protocol::time::{Timestamp, millis};
+use rollcall_protocol::{crypto, login};
+use rollcall_runtime::clock;
+use tonic::{Request, Response, Status, Streaming};
+
+use crate::AttestError;
+use crate::rules::{self, Cause};
+use crate::server::{Failure, Server};
+use crate::sign_ons::Live;
+use crate::table::Row;
+
+pub(crate) const TICKET_PURPOSE: &str = "login ticket";
+const FILTER_CERTIFICATE_LIFETIME: Duration = Duration::from_secs(24 * 3600);
+const MAX_MESSAGE_BYTES: usize = 256 * 1024;
+const CHECK_INS_AT_ONCE: usize = 256;
+
+pub(crate) struct Connection {
+    server: Arc<Server>,
+    app: Option<AppId>,
+}
+
+pub(crate) fn service(server: Arc<Server>, app: Option<AppId>) -> ControlServer<Connection> {
+    ControlServer::new(Connection { server, app }).max_decoding_message_size(MAX_MESSAGE_BYTES)
+}
+
+type Reply<T> = Result<Response<T>, Status>;
+
+#[async_trait::async_trait]
+impl Control for Connection {
+    type SubscribeStream = BoxStream<'static, Result<SignedUpdate, Status>>;
+
+    async fn enrol(&self, request: Request<EnrolRequest>) -> Reply<EnrolReply> {
+        let _turn = self.server.enrolments.try_acquire().map_err(|_| Status::unavailable("too many filters are enrolling"))?;
+        let (request, realm) = (request.into_inner(), self.server.realm());
+        let app = self.server.attestor.attest(request.token.trim(), &realm.bundle).await.map_err(|error| match error {
+            AttestError::Refused(_) => Status::unauthenticated(error.to_string()),
+            AttestError::Unavailable(_) => Status::unavailable(error.to_string()),
+        })?;
+        let (leaf, now) = (Leaf::filter(&app, FILTER_CERTIFICATE_LIFETIME), clock::now());
+        let issued = realm.bundle.keys.authority.issue_requested(&leaf, &request.certificate_request, now);
+        let (validity, certificate_pem) = issued
+            .and_then(|pem| Ok((Validity::of_pem(&pem)?, pem)))
+            .map_err(|error| Status::invalid_argument(error.to_string()))?;
+        tracing::debug!(%app, "a filter enrolled");
+        Ok(Response::new(EnrolReply { certificate_pem, app: app.into(), lifetime_ms: millis(validity.not_after.since(now)) }))
+    }
+
+    async fn subscribe(&self, request: Request<Streaming<Pull>>) -> Reply<Self::SubscribeStream> {
+        Ok(Response::new(stream::serve(self.server.clone(), self.app()?.clone(), request.into_inner())))
+    }
+
+    async fn redeem(&self, request: Request<RedeemRequest>) -> Reply<RedeemReply> {
+        let (app, request) = (self.app()?, request.into_inner());
+        let ticket = self.server.realm().keys().open_message(TICKET_PURPOSE, &request.ticket).filter(|ticket: &LoginTicket| {
+            ticket.app == app.as_str()
+                && ticket.expires_ms > clock::now().0
+                && crypto::same(&ticket.attempt_digest, &login::attempt_digest(&request.attempt_secret))
+        });
+        let ticket = ticket.ok_or(Failure::Spent)?;
+        let id = SignOnId::from_bytes(&ticket.sign_on).ok_or(Failure::Spent)?;
+        let (pass, position) = self.server.enter(id, app, Some(&ticket.id)).await?;
+        Ok(Response::new(RedeemReply { pass: pass.to_vec(), position: Some(position) }))
+    }
+
+    async fn identify(&self, request: Request<PassRequest>) -> Reply<Identity> {
+        let app = self.app()?;
+        let (id, row) = self.holder(&request.get_ref().pass).await?.ok_or(Failure::Ended)?;
+        let realm = self.server.realm_at_least(row.sign_on.generation).await?;
+        let (row, user) = self.server.review(&realm, &row.sign_on).await?.map_err(|_| Failure::Ended)?;
+        // The review drops the pass of a user who is no longer entitled.
+        let session = realm.session(id, &row).filter(|_| row.passes.contains_key(app.as_str())).ok_or(Failure::Ended)?;
+        Ok(Response::new(Identity {
+            subject: user.subject,
+            username: user.username,
+            name: user.name,
+            email: user.email,
+            groups: user.groups,
+            methods: row.methods,
+            tunnel_key: session.tunnel_key(app).expose().to_vec(),
+        }))
+    }
+
+    async fn report_activity(&self, request: Request<Activity>) -> Reply<Empty> {
+        let (app, server) = (self.app()?, &*self.server);
+        // Several filters may report one browser. A client's row lives by the client's check-ins alone.
+        let recently = clock::now().minus(server.realm().activity_interval() / 2);
+        let is_due = |row: &Row| rules::is_browser(&row.sign_on) && Timestamp(row.sign_on.checked_in_ms) < recently;
+        let holder = |pass: &Vec<u8>| server.view.read(|table| table.holder(app, PassId::from_bytes(pass)?));
+        let due: Vec<_> = request.get_ref().passes.iter().filter_map(holder).filter(|(_, row)| is_due(row)).map(|(id, _)| id).collect();
+        let check_in = |live: &mut Live| {
+            rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());
+            Ok(())
+        };
+        let edits = futures::stream::iter(due).map(|id| server.edit(id, None, check_in));
+        let mut outcomes = edits.buffer_unordered(CHECK_INS_AT_ONCE);
+        while let Some(outcome) = outcomes.next().await {
+            if let Err(failure @ Failure::Unavailable(_)) = outcome {
+                return Err(failure.into());
+            }
+        }
+        Ok(Response::new(Empty {}))
+    }
+
+    async fn log_out(&self, request: Request<PassRequest>) -> Reply<Position> {
+        Ok(Response::new(match self.holder(&request.get_ref().pass).await? {
+            Some((id, _)) => self.server.end(id, Cause::LoggedOut).await?,
+            None => self.server.view.progress().position,
+        }))
+    }
+}
+
+impl Connection {
+    fn app(&self) -> Result<&AppId, Status> {
+        self.app.as_ref().ok_or_else(|| Status::unauthenticated("this call needs a filter's certificate; enrol first"))
+    }
+
+    /// A pass that the view lacks may be newer than the view.
+    async fn holder(&self, pass: &[u8]) -> Result<Option<(SignOnId, Row)>, Status> {
+        let (app, view) = (self.app()?, &self.server.view);
+        let find = || view.read(|table| table.holder(app, PassId::from_bytes(pass)?));
+        if find().is_none() {
+            view.catch_up().await.map_err(Failure::from)?;
+        }
+        Ok(find())
+    }
+}
+
+impl From<Failure> for Status {
+    fn from(failure: Failure) -> Self {
+        let message = failure.to_string();
+        match failure.logged() {
+            Failure::Ended => Self::not_found(message),
+            Failure::Spent => Self::invalid_argument(message),
+            Failure::Denied(_) => Self::permission_denied(message),
+            Failure::Unavailable(_) => Self::unavailable(message),
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! The health port, for the kubelet and the operator.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::State;
+use axum::routing::get;
+use axum::{Json, Router};
+use http::StatusCode;
+use rollcall_protocol::status::ServerStatus;
+use rollcall_runtime::clock;
+
+use crate::server::Server;
+
+/// Long enough for etcd to elect a leader.
+const READY_WITHIN: Duration = Duration::from_secs(10);
+
+pub(crate) fn router(server: Arc<Server>) -> Router {
+    let routes = Router::new().route("/livez", get("ok\n")).route("/readyz", get(ready));
+    routes.route("/status", get(status)).with_state(server)
+}
+
+async fn ready(State(server): State<Arc<Server>>) -> (StatusCode, &'static str) {
+    match server.view.progress().age_within(READY_WITHIN) {
+        Some(_) => (StatusCode::OK, "ok\n"),
+        None => (StatusCode::SERVICE_UNAVAILABLE, "the store cannot be reached\n"),
+    }
+}
+
+async fn status(State(server): State<Arc<Server>>) -> Json<ServerStatus> {
+    let (realm, now) = (server.realm(), clock::now());
+    let apps = realm.settings().apps.keys();
+    Json(ServerStatus {
+        generation: realm.generation(),
+        store_reachable: server.view.progress().age_within(READY_WITHIN).is_some(),
+        apps: server.view.read(|table| apps.map(|app| (app.clone(), table.filters.counts(app, now))).collect()),
+    })
+}

@@ -1,0 +1,53 @@
+//! The keys of the store. Each value is a format byte and then a message of `stored.proto`.
+
+use rollcall_protocol::crypto;
+use rollcall_protocol::ids::{AppId, InstanceId, SignOnId};
+
+/// What every server watches and keeps in memory.
+pub(crate) const LIVE: &str = "live/";
+const SIGN_ONS: &str = "live/sign-ons/";
+const FILTERS: &str = "live/filters/";
+const CERTIFICATES: &str = "live/certificates/";
+
+pub(crate) enum LiveKey {
+    SignOn(SignOnId),
+    Filter(AppId, InstanceId),
+    Certificate(String),
+}
+
+pub(crate) fn parse(key: &str) -> Option<LiveKey> {
+    if let Some(id) = key.strip_prefix(SIGN_ONS) {
+        return SignOnId::from_hex(id).map(LiveKey::SignOn);
+    }
+    if let Some(serial) = key.strip_prefix(CERTIFICATES) {
+        return Some(LiveKey::Certificate(serial.to_owned()));
+    }
+    let (app, instance) = key.strip_prefix(FILTERS)?.rsplit_once('/')?;
+    Some(LiveKey::Filter(app.parse().ok()?, InstanceId::from_hex(instance)?))
+}
+
+pub(crate) fn sign_on(id: SignOnId) -> String {
+    format!("{SIGN_ONS}{id}")
+}
+
+pub(crate) fn filter(app: &AppId, instance: InstanceId) -> String {
+    format!("{FILTERS}{app}/{instance}")
+}
+
+pub(crate) fn certificate(serial: &str) -> String {
+    format!("{CERTIFICATES}{serial}")
+}
+
+/// Marks a ticket, challenge, grant or request as used.
+pub(crate) fn spent(id: &[u8]) -> String {
+    format!("spent/{}", crypto::hex(&crypto::sha256(id)))
+}
+
+pub(crate) fn failures(kind: &str, bucket: u32) -> String {
+    format!("failures/{kind}/{bucket:05x}")
+}
+
+/// A grant that waits for the client that shows this code.
+pub(crate) fn device(code: &str) -> String {
+    format!("devices/{}", crypto::hex(&crypto::sha256(code.as_bytes())))
+}

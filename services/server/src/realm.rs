@@ -1,0 +1,111 @@
+//! One generation of the realm's settings, made ready for use.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rollcall_bundle::ServerBundle;
+use rollcall_identity::{Directory, Hasher};
+use rollcall_pki::users::UserTrust;
+use rollcall_pki::{Error, Leaf, Usage, tls};
+use rollcall_protocol::cookies::CookieJar;
+use rollcall_protocol::crypto::Key;
+use rollcall_protocol::ids::{AppId, SignOnId};
+use rollcall_protocol::keyring::KeyRing;
+use rollcall_protocol::settings::{AppSettings, FilterSettings, RealmSettings};
+use rollcall_protocol::sign_on::Session;
+use rollcall_protocol::signing::SigningKey;
+use rollcall_protocol::stored::{OneTime, SignOn};
+use rollcall_protocol::time::Timestamp;
+use rustls::ServerConfig;
+
+const CONTROL_CERTIFICATE_LIFETIME: Duration = Duration::from_secs(24 * 3600);
+
+pub(crate) struct Realm {
+    pub bundle: Arc<ServerBundle>,
+    pub directory: Directory,
+    pub user_trust: UserTrust,
+    pub signing_key: SigningKey,
+    pub cookies: CookieJar,
+    pub control_tls: Arc<ServerConfig>,
+    pub web_tls: Option<Arc<ServerConfig>>,
+}
+
+impl Realm {
+    pub(crate) fn new(bundle: Arc<ServerBundle>, hasher: Hasher, now: Timestamp) -> Result<Self, Error> {
+        let keys = &bundle.keys;
+        let own = Leaf::new("server", bundle.control_names.clone(), Usage::Server, CONTROL_CERTIFICATE_LIFETIME);
+        let control_tls = tls::control_server(&keys.authority.issue(&own, now)?, &keys.trust()?.authorities_pem)?;
+        Ok(Self {
+            directory: Directory::new(&bundle.settings.stores, hasher),
+            user_trust: UserTrust::new(&bundle.settings.user_certificates, &keys.user_authority)?,
+            signing_key: keys.signing_key()?,
+            cookies: CookieJar::new(&bundle.settings.url),
+            control_tls: Arc::new(control_tls),
+            web_tls: bundle.web_tls.as_ref().map(tls::server).transpose()?.map(Arc::new),
+            bundle,
+        })
+    }
+
+    pub(crate) fn settings(&self) -> &RealmSettings {
+        &self.bundle.settings
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.settings().display_name
+    }
+
+    pub(crate) fn generation(&self) -> u64 {
+        self.bundle.generation
+    }
+
+    pub(crate) fn keys(&self) -> &KeyRing {
+        &self.bundle.keys.sealing
+    }
+
+    pub(crate) fn key_for(&self, purpose: &str) -> Key {
+        self.keys().current().1.derive(purpose, &[])
+    }
+
+    pub(crate) fn app_keys(&self, app: &AppId) -> KeyRing {
+        self.keys().derive("app", app.as_str().as_bytes())
+    }
+
+    /// An app that has a filter.
+    pub(crate) fn app(&self, id: &str) -> Option<(&AppId, &AppSettings)> {
+        self.settings().apps.get_key_value(id).filter(|(_, app)| app.filter.is_some())
+    }
+
+    pub(crate) fn seal_session_key(&self, session: &Session) -> Vec<u8> {
+        self.keys().seal(&format!("session key {}", session.id), session.expose_key())
+    }
+
+    pub(crate) fn session(&self, id: SignOnId, row: &SignOn) -> Option<Session> {
+        let key = self.keys().open(&format!("session key {id}"), &row.sealed_key)?;
+        Some(Session::new(id, Key::from_bytes(&key)?))
+    }
+
+    pub(crate) fn open_one_time(&self, purpose: &str, sealed: &str, now: Timestamp) -> Option<OneTime> {
+        self.keys().open_message(purpose, sealed).filter(|opened: &OneTime| opened.expires_ms > now.0)
+    }
+
+    /// Often enough that a browser in use is never taken for idle.
+    pub(crate) fn activity_interval(&self) -> Duration {
+        (self.settings().sessions.browser_idle_timeout / 10).clamp(Duration::from_millis(100), Duration::from_secs(60))
+    }
+
+    /// What each app's filters are told, as the bytes that their lists' hashes cover.
+    pub(crate) fn filter_settings(&self) -> BTreeMap<AppId, Arc<[u8]>> {
+        let encode = |(id, app): (&AppId, &AppSettings)| {
+            let settings = FilterSettings {
+                realm_url: self.settings().url.clone(),
+                realm_name: self.name().to_owned(),
+                activity_interval: self.activity_interval(),
+                app: app.clone(),
+                keys: self.app_keys(id),
+            };
+            (id.clone(), serde_json::to_vec(&settings).unwrap_or_default().into())
+        };
+        self.settings().apps.iter().filter(|(_, app)| app.filter.is_some()).map(encode).collect()
+    }
+}

@@ -1,0 +1,121 @@
+//! What a sign-on's row should hold, given its user and the realm's settings. No I/O.
+
+use std::time::Duration;
+
+use rollcall_identity::User;
+use rollcall_protocol::crypto;
+use rollcall_protocol::settings::{AppSettings, RealmSettings, SessionSettings};
+use rollcall_protocol::stored::SignOn;
+use rollcall_protocol::time::Timestamp;
+
+/// Why a sign-on ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cause {
+    LoggedOut,
+    MissedCheckIns,
+    Idle,
+    TooOld,
+    Admin,
+    UserGone,
+    Certificate,
+    /// Its browser began another, or its user has too many.
+    Replaced,
+}
+
+/// A client's row has a check-in counter. A browser's has none.
+pub(crate) fn is_browser(row: &SignOn) -> bool {
+    row.counter == 0
+}
+
+pub(crate) fn admits(app: &AppSettings, user: &User) -> bool {
+    app.audience.admits(&user.username, &user.groups)
+}
+
+/// Records a check-in, and moves the deadline.
+pub(crate) fn check_in(row: &mut SignOn, sessions: &SessionSettings, now: Timestamp) {
+    row.checked_in_ms = now.0;
+    row.deadline_ms = (now + timeout(row, sessions)).min(last_moment(row, sessions).0).0;
+}
+
+/// Why the row has run out, if it has.
+pub(crate) fn lapse(row: &SignOn, sessions: &SessionSettings, now: Timestamp) -> Option<Cause> {
+    let (last, cause) = last_moment(row, sessions);
+    let deadline = Timestamp(row.deadline_ms);
+    (deadline.min(last) <= now).then_some(match () {
+        () if last <= deadline => cause,
+        () if is_browser(row) => Cause::Idle,
+        () => Cause::MissedCheckIns,
+    })
+}
+
+/// Brings a row into line with its user and the settings. It never gains a pass or time.
+pub(crate) fn conform(row: &mut SignOn, user: &User, settings: &RealmSettings) {
+    let sessions = &settings.sessions;
+    row.subject.clone_from(&user.subject);
+    row.username.clone_from(&user.username);
+    row.identity_version = identity_version(user);
+    row.passes.retain(|app, _| settings.apps.get(app.as_str()).is_some_and(|app| admits(app, user)));
+    let by_address = |app: &AppSettings| app.filter.as_ref().is_some_and(|filter| filter.by_address.is_some());
+    let gated = settings.apps.iter().filter(|(_, app)| by_address(app) && admits(app, user));
+    row.address_apps = gated.map(|(id, _)| id.to_string()).collect();
+    row.deadline_ms = row.deadline_ms.min(last_moment(row, sessions).0.0);
+    // A client learns a shorter timeout from its next check-in, so it keeps its deadline until then.
+    if is_browser(row) {
+        row.deadline_ms = row.deadline_ms.min((Timestamp(row.checked_in_ms) + sessions.browser_idle_timeout).0);
+    }
+}
+
+fn timeout(row: &SignOn, sessions: &SessionSettings) -> Duration {
+    if is_browser(row) { sessions.browser_idle_timeout } else { sessions.check_in_timeout }
+}
+
+/// The time past which no check-in can carry the row.
+fn last_moment(row: &SignOn, sessions: &SessionSettings) -> (Timestamp, Cause) {
+    let aged = sessions.max_age.map_or(Timestamp::NEVER, |age| Timestamp(row.created_ms) + age);
+    match row.certificate.as_ref().map(|certificate| Timestamp(certificate.expires_ms)) {
+        Some(expires) if expires < aged => (expires, Cause::Certificate),
+        _ => (aged, Cause::TooOld),
+    }
+}
+
+/// Changes when anything does that a filter may have cached.
+fn identity_version(user: &User) -> u64 {
+    let described = serde_json::to_vec(&(&user.username, &user.name, &user.email, &user.groups, &user.attributes));
+    u64::from_be_bytes(crypto::prefix(&crypto::sha256(&described.unwrap_or_default())))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use rollcall_protocol::stored::CertificateUse;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn a_row_lasts_until_the_first_of_its_limits(
+            gaps in proptest::collection::vec(0..120u64, 1..40),
+            max_age in proptest::option::of(1..2000u64),
+            expires in proptest::option::of(1..2000u64),
+            browser: bool,
+        ) {
+            let ms = Duration::from_millis;
+            let sessions = SessionSettings {
+                check_in_interval: ms(30), check_in_timeout: ms(90), browser_idle_timeout: ms(110), max_age: max_age.map(ms),
+            };
+            let certificate = expires.map(|expires_ms| CertificateUse { expires_ms, ..CertificateUse::default() });
+            let mut row = SignOn { counter: (!browser).into(), certificate, ..SignOn::default() };
+            let mut now = Timestamp(0);
+            for gap in gaps {
+                check_in(&mut row, &sessions, now);
+                now = now + ms(gap);
+                let over = gap >= if browser { 110 } else { 90 } || max_age.into_iter().chain(expires).any(|end| now.0 >= end);
+                prop_assert_eq!(lapse(&row, &sessions, now).is_some(), over);
+                prop_assert_eq!(row.deadline_ms <= now.0, over);
+                if over {
+                    break;
+                }
+            }
+        }
+    }
+}

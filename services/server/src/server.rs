@@ -1,0 +1,127 @@
+//! What all of a server's tasks share.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rollcall_bundle::ServerBundle;
+use rollcall_identity::Hasher;
+use rollcall_protocol::stored;
+use rollcall_runtime::clock;
+use rollcall_store::{Revision, Store};
+use tokio::sync::{Semaphore, watch};
+use tokio_util::sync::CancellationToken;
+
+use crate::realm::Realm;
+use crate::throttle::Throttle;
+use crate::view::View;
+use crate::writer::{Writer, WriterTask};
+use crate::{Attestor, Error};
+
+/// The realm is rebuilt at least this often, which renews the server's own certificate.
+const REBUILD_EVERY: Duration = Duration::from_secs(3600);
+const SETTINGS_WAIT: Duration = Duration::from_secs(2);
+const MAX_ENROLMENTS_AT_ONCE: usize = 16;
+
+pub(crate) struct Server {
+    pub store: Arc<dyn Store>,
+    pub writer: Writer,
+    pub view: View,
+    pub throttle: Throttle,
+    pub attestor: Arc<dyn Attestor>,
+    pub enrolments: Semaphore,
+    pub stop: CancellationToken,
+    realm: watch::Sender<Arc<Realm>>,
+    hasher: Hasher,
+}
+
+/// Why a server did not do as it was asked.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("the sign-on has ended; sign on again")]
+    Ended,
+    #[error("this has expired or was used before; start again")]
+    Spent,
+    #[error("{0}")]
+    Denied(String),
+    /// The cause is for the log. Callers are told only to try again.
+    #[error("the realm cannot answer just now; try again")]
+    Unavailable(String),
+}
+
+impl Server {
+    pub(crate) fn new(
+        bundle: Arc<ServerBundle>,
+        store: Arc<dyn Store>,
+        attestor: Arc<dyn Attestor>,
+        stop: CancellationToken,
+    ) -> Result<(Arc<Self>, WriterTask), Error> {
+        let hasher = Hasher::default();
+        let realm = Realm::new(bundle, hasher.clone(), clock::now())?;
+        let view = View::default();
+        view.configure(realm.generation(), realm.filter_settings());
+        let (writer, writes) = Writer::new(store.clone());
+        let (throttle, enrolments) = (Throttle::default(), Semaphore::new(MAX_ENROLMENTS_AT_ONCE));
+        let realm = watch::Sender::new(Arc::new(realm));
+        Ok((Arc::new(Self { store, writer, view, throttle, attestor, enrolments, stop, realm, hasher }), writes))
+    }
+
+    pub(crate) fn realm(&self) -> Arc<Realm> {
+        self.realm.borrow().clone()
+    }
+
+    /// Waits briefly for settings that another replica already has. Older ones must not undo what newer ones decided.
+    pub(crate) async fn realm_at_least(&self, generation: u64) -> Result<Arc<Realm>, Failure> {
+        let mut realms = self.realm.subscribe();
+        match tokio::time::timeout(SETTINGS_WAIT, realms.wait_for(|realm| realm.generation() >= generation)).await {
+            Ok(Ok(realm)) => Ok(realm.clone()),
+            _ => Err(Failure::Unavailable(format!("this server still lacks generation {generation} of the settings"))),
+        }
+    }
+
+    pub(crate) async fn follow_settings(&self, mut bundles: watch::Receiver<Arc<ServerBundle>>) {
+        loop {
+            let bundle = tokio::select! {
+                Ok(()) = bundles.changed() => bundles.borrow_and_update().clone(),
+                () = tokio::time::sleep(REBUILD_EVERY) => self.realm().bundle.clone(),
+            };
+            match Realm::new(bundle, self.hasher.clone(), clock::now()) {
+                Ok(realm) => {
+                    let (generation, settings) = (realm.generation(), realm.filter_settings());
+                    self.realm.send_replace(Arc::new(realm));
+                    self.view.configure(generation, settings);
+                    tracing::debug!(generation, "settings are in force");
+                }
+                Err(error) => tracing::error!(%error, "the new settings cannot be used; the last good ones stay"),
+            }
+        }
+    }
+
+    /// A linearizable read of one stored message.
+    pub(crate) async fn read<M: prost::Message + Default>(&self, key: &str) -> Result<Option<(M, Revision)>, Failure> {
+        let Some(entry) = self.store.get(key).await? else { return Ok(None) };
+        let message = stored::decode(&entry.value).map_err(|error| Failure::Unavailable(format!("{key}: {error}")))?;
+        Ok(Some((message, entry.revision)))
+    }
+}
+
+impl Failure {
+    /// Puts the cause of an outage in the log, where the failure leaves the server.
+    pub(crate) fn logged(self) -> Self {
+        if let Self::Unavailable(cause) = &self {
+            tracing::warn!(cause, "a request could not be served");
+        }
+        self
+    }
+}
+
+impl From<rollcall_store::Error> for Failure {
+    fn from(error: rollcall_store::Error) -> Self {
+        Self::Unavailable(error.to_string())
+    }
+}
+
+impl From<rollcall_identity::Error> for Failure {
+    fn from(error: rollcall_identity::Error) -> Self {
+        Self::Unavailable(error.to_string())
+    }
+}

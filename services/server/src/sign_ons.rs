@@ -1,0 +1,206 @@
+//! Beginning, changing and ending sign-ons. Every write to a row is here.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rollcall_identity::User;
+use rollcall_protocol::control::Position;
+use rollcall_protocol::ids::{AppId, PassId, SignOnId};
+use rollcall_protocol::sign_on::Session;
+use rollcall_protocol::stored::{self, SignOn};
+use rollcall_protocol::time::Timestamp;
+use rollcall_runtime::clock;
+use rollcall_store::{Commit, Revision};
+
+use crate::layout;
+use crate::realm::Realm;
+use crate::rules::{self, Cause};
+use crate::server::{Failure, Server};
+use crate::table::Row;
+
+const MAX_SIGN_ONS: usize = 1_000_000;
+/// Past this, a user's least recently used sign-on ends.
+const MAX_PER_USER: usize = 200;
+const MAX_ATTEMPTS: usize = 32;
+/// Servers delete overdue rows. The store collects only those that no server was there to delete.
+const GARBAGE_GRACE: Duration = Duration::from_secs(3600);
+/// Outlasts every ticket, challenge and grant, with room for clocks that differ.
+pub(crate) const SPENT_FOR: Duration = Duration::from_secs(900);
+
+/// A live sign-on, as the store holds it.
+pub(crate) struct Live {
+    pub id: SignOnId,
+    pub row: SignOn,
+    pub user: User,
+    pub realm: Arc<Realm>,
+    pub revision: Revision,
+}
+
+/// A row for a user who has just proved who they are. It is not stored yet.
+pub(crate) fn new_row(realm: &Realm, session: &Session, user: &User, methods: Vec<String>, address: IpAddr) -> SignOn {
+    SignOn {
+        subject: user.subject.clone(),
+        address: address.to_string(),
+        methods,
+        created_ms: clock::now().0,
+        sealed_key: realm.seal_session_key(session),
+        generation: realm.generation(),
+        ..SignOn::default()
+    }
+}
+
+impl Server {
+    /// Writes a new row, in one transaction with whatever it spends.
+    pub(crate) async fn begin(&self, id: SignOnId, mut row: SignOn, spends: &[Vec<u8>]) -> Result<(), Failure> {
+        let realm = self.realm_at_least(row.generation).await?;
+        rules::check_in(&mut row, &realm.settings().sessions, clock::now());
+        let (row, _) = self.review(&realm, &row).await?.map_err(|_| Failure::Ended)?;
+        let (total, mut own) = self.view.read(|table| {
+            let own = table.rows_of(&row.subject).map(|(id, row)| (row.sign_on.checked_in_ms, id));
+            (table.rows().len(), own.collect::<Vec<_>>())
+        });
+        if total >= MAX_SIGN_ONS {
+            return Err(Failure::Unavailable(format!("the realm is at its limit of {MAX_SIGN_ONS} sign-ons")));
+        }
+        let commit = spends.iter().fold(put(id, &row, &realm, None), |commit, spent| spend(commit, spent, SPENT_FOR));
+        self.writer.commit(commit).await?.ok_or(Failure::Spent)?;
+        tracing::info!(sign_on = %id, user = row.username, address = row.address, methods = ?row.methods, "signed on");
+        own.sort_unstable();
+        for (_, surplus) in own.into_iter().rev().skip(MAX_PER_USER - 1) {
+            self.end(surplus, Cause::Replaced).await?;
+        }
+        Ok(())
+    }
+
+    /// The sign-on, if it still stands.
+    pub(crate) async fn live(&self, id: SignOnId) -> Result<Live, Failure> {
+        Ok(self.edit(id, None, |_| Ok(())).await?.0)
+    }
+
+    /// Reviews a row, lets `decide` change it, and writes it back if nobody else has meanwhile. That guard is what keeps
+    /// an ended row from coming back. `spends` is marked as used in the same transaction.
+    pub(crate) async fn edit<T>(
+        &self,
+        id: SignOnId,
+        spends: Option<&[u8]>,
+        decide: impl Fn(&mut Live) -> Result<T, Failure>,
+    ) -> Result<(Live, T), Failure> {
+        // The view saves a read, but only a guarded write can show that it was up to date.
+        let mut from_view = self.view.read(|table| table.row(id));
+        let mut outage = None;
+        for _ in 0..MAX_ATTEMPTS {
+            let is_fresh = from_view.is_none();
+            let Row { sign_on: before, revision } = match from_view.take() {
+                Some(row) => row,
+                None => self.read_row(id).await?.ok_or(Failure::Ended)?,
+            };
+            let overdue = before.deadline_ms <= clock::now().0;
+            let realm = self.realm_at_least(if overdue { 0 } else { before.generation }).await?;
+            let (row, user) = match self.review(&realm, &before).await? {
+                Ok(standing) => standing,
+                Err(cause) if self.finish(id, &before, Some(revision), cause).await?.is_some() => return Err(Failure::Ended),
+                Err(_) => continue,
+            };
+            let mut live = Live { id, row, user, realm, revision };
+            let outcome = match decide(&mut live) {
+                Ok(outcome) if live.row != *before || spends.is_some() => outcome,
+                outcome if is_fresh => return outcome.map(|outcome| (live, outcome)),
+                _ => continue,
+            };
+            let commit = put(id, &live.row, &live.realm, Some(revision));
+            match self.writer.commit(spends.into_iter().fold(commit, |commit, id| spend(commit, id, SPENT_FOR))).await {
+                Ok(Some(revision)) => return Ok((Live { revision, ..live }, outcome)),
+                Ok(None) => self.check_unspent(spends).await?,
+                // The next read goes to a member that works, and shows whether the write happened.
+                Err(error) if outage.replace(()).is_some() => return Err(error.into()),
+                Err(_) => {}
+            }
+        }
+        Err(Failure::Unavailable("too many writers for one sign-on".into()))
+    }
+
+    /// Puts a sign-on on an app's allow-list.
+    pub(crate) async fn enter(&self, id: SignOnId, app: &AppId, ticket: Option<&[u8]>) -> Result<(PassId, Position), Failure> {
+        let enter = |live: &mut Live| {
+            if !live.realm.app(app.as_str()).is_some_and(|(_, app)| rules::admits(app, &live.user)) {
+                return Err(Failure::Denied(format!("{} has no access to {app}; ask its owner", live.user.username)));
+            }
+            if rules::is_browser(&live.row) {
+                rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());
+            }
+            let pass = live.row.passes.entry(app.to_string()).or_insert_with(|| PassId::random().to_vec());
+            PassId::from_bytes(pass).ok_or(Failure::Ended)
+        };
+        let (live, pass) = self.edit(id, ticket, enter).await?;
+        Ok((pass, self.position_at(live.revision)))
+    }
+
+    /// Ends a sign-on, whatever has happened to it meanwhile. Ending it again does nothing.
+    pub(crate) async fn end(&self, id: SignOnId, cause: Cause) -> Result<Position, Failure> {
+        let end = async || {
+            let Some(row) = self.read_row(id).await? else { return Ok(self.view.progress().position) };
+            let revision = self.finish(id, &row.sign_on, None, cause).await?;
+            Ok(self.position_at(revision.unwrap_or(row.revision)))
+        };
+        match end().await {
+            Err(Failure::Unavailable(_)) => end().await,
+            outcome => outcome,
+        }
+    }
+
+    /// The row as it should be now, with its user, or why it must end.
+    pub(crate) async fn review(&self, realm: &Realm, row: &SignOn) -> Result<Result<(SignOn, User), Cause>, Failure> {
+        let (sessions, now) = (&realm.settings().sessions, clock::now());
+        if let Some(cause) = rules::lapse(row, sessions, now) {
+            return Ok(Err(cause));
+        }
+        if let Some(used) = &row.certificate {
+            let revoked = self.view.read(|table| table.certificates.get(&used.own_serial).is_some_and(|own| own.revoked));
+            if revoked || !realm.user_trust.stands(used) {
+                return Ok(Err(Cause::Certificate));
+            }
+        }
+        let Some(user) = realm.directory.find(&row.subject).await? else { return Ok(Err(Cause::UserGone)) };
+        let mut row = row.clone();
+        rules::conform(&mut row, &user, realm.settings());
+        Ok(rules::lapse(&row, sessions, now).map_or(Ok((row, user)), Err))
+    }
+
+    pub(crate) async fn read_row(&self, id: SignOnId) -> Result<Option<Row>, Failure> {
+        Ok(self.read(&layout::sign_on(id)).await?.map(|(row, revision)| Row { sign_on: Arc::new(row), revision }))
+    }
+
+    pub(crate) async fn check_unspent(&self, id: Option<&[u8]>) -> Result<(), Failure> {
+        let Some(id) = id else { return Ok(()) };
+        self.store.get(&layout::spent(id)).await?.map_or(Ok(()), |_| Err(Failure::Spent))
+    }
+
+    /// The one routine that ends a sign-on. Its passes, tickets and tokens all hang on the row, and go with it.
+    async fn finish(&self, id: SignOnId, row: &SignOn, guard: Option<Revision>, cause: Cause) -> Result<Option<Revision>, Failure> {
+        let key = layout::sign_on(id);
+        let guards = guard.map(|revision| (key.clone(), Some(revision))).into_iter().collect();
+        let ended = self.writer.commit(Commit { guards, writes: Vec::new() }.delete(&key)).await?;
+        if ended.is_some() {
+            tracing::info!(sign_on = %id, user = row.username, ?cause, "a sign-on ended");
+        }
+        Ok(ended)
+    }
+
+    fn position_at(&self, revision: Revision) -> Position {
+        Position { revision, ..self.view.progress().position }
+    }
+}
+
+/// Adds to a commit that `id` is used now, and never was before.
+pub(crate) fn spend(commit: Commit, id: &[u8], remember_for: Duration) -> Commit {
+    let key = layout::spent(id);
+    commit.expect(&key, None).put(&key, stored::encode(&()), Some(remember_for))
+}
+
+fn put(id: SignOnId, row: &SignOn, realm: &Realm, guard: Option<Revision>) -> Commit {
+    let key = layout::sign_on(id);
+    let keep_for = Timestamp(row.deadline_ms).since(clock::now()).saturating_add(GARBAGE_GRACE);
+    let row = SignOn { generation: realm.generation(), ..row.clone() };
+    Commit::default().expect(&key, guard).put(&key, stored::encode(&row), Some(keep_for))
+}

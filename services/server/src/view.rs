@@ -1,0 +1,115 @@
+//! Keeps the table in step with the store, and passes its news to the streams of filters.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use futures::TryStreamExt;
+use rollcall_protocol::control::Position;
+use rollcall_protocol::ids::AppId;
+use rollcall_runtime::{clock, lock};
+use rollcall_store::{Error, Event, Store};
+use tokio::sync::{broadcast, watch};
+
+use crate::layout;
+use crate::table::{News, Table};
+
+/// A stream that falls this far behind is sent the whole list instead.
+const BACKLOG: usize = 256;
+
+pub(crate) type Bulletin = Arc<(News, Position)>;
+
+#[derive(Default)]
+pub(crate) struct View {
+    state: Mutex<State>,
+    progress: watch::Sender<Progress>,
+}
+
+#[derive(Default)]
+struct State {
+    table: Table,
+    channels: HashMap<String, broadcast::Sender<Bulletin>>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Progress {
+    pub position: Position,
+    /// The table holds every write that finished before this.
+    current_as_of: Option<Instant>,
+}
+
+impl Progress {
+    /// How long ago the view was known to be current, if that is within `limit`.
+    pub(crate) fn age_within(&self, limit: Duration) -> Option<Duration> {
+        self.current_as_of.map(|at| at.elapsed()).filter(|age| *age <= limit)
+    }
+}
+
+impl View {
+    pub(crate) fn read<T>(&self, look: impl FnOnce(&Table) -> T) -> T {
+        look(&lock(&self.state).table)
+    }
+
+    /// Changes the table and announces the result, as one step.
+    pub(crate) fn change<T>(&self, work: impl FnOnce(&mut Table) -> T) -> T {
+        let State { table, channels } = &mut *lock(&self.state);
+        let outcome = work(table);
+        for (app, news) in table.lists.take_news() {
+            channels.get(&app).map(|channel| channel.send(Arc::new((news, table.position))));
+        }
+        self.progress.send_if_modified(|progress| std::mem::replace(&mut progress.position, table.position) != table.position);
+        outcome
+    }
+
+    pub(crate) fn configure(&self, generation: u64, settings: BTreeMap<AppId, Arc<[u8]>>) {
+        self.change(|table| table.configure(generation, settings));
+    }
+
+    pub(crate) fn subscribe(&self, app: &AppId) -> broadcast::Receiver<Bulletin> {
+        let channels = &mut lock(&self.state).channels;
+        channels.retain(|_, channel| channel.receiver_count() > 0);
+        channels.entry(app.to_string()).or_insert_with(|| broadcast::Sender::new(BACKLOG)).subscribe()
+    }
+
+    pub(crate) fn progress(&self) -> Progress {
+        *self.progress.borrow()
+    }
+
+    pub(crate) fn watch_progress(&self) -> watch::Receiver<Progress> {
+        self.progress.subscribe()
+    }
+
+    /// Waits until the table holds every write that has finished by now.
+    pub(crate) async fn catch_up(&self) -> Result<(), Error> {
+        let (now, mut progress) = (Some(Instant::now()), self.watch_progress());
+        let caught_up = progress.wait_for(|progress| progress.current_as_of >= now);
+        let outcome = tokio::time::timeout(Duration::from_secs(3), caught_up).await.map(drop);
+        outcome.map_err(|_| Error::Unavailable("this server's view of it is not current".into()))
+    }
+
+    pub(crate) async fn follow(&self, store: &dyn Store) {
+        loop {
+            if let Err(error) = self.follow_once(store).await {
+                tracing::warn!(%error, "cannot follow the store; retrying");
+            }
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+    }
+
+    async fn follow_once(&self, store: &dyn Store) -> Result<(), Error> {
+        let mut events = store.watch(layout::LIVE).await?;
+        while let Some(event) = events.try_next().await? {
+            match event {
+                Event::Snapshot { epoch, revision, entries } => {
+                    self.change(|table| table.replace(epoch, revision, entries, clock::now()));
+                }
+                Event::Changes { revision, changes } => self.change(|table| table.apply(revision, changes, clock::now())),
+                Event::Current { revision, as_of } => {
+                    self.change(|table| table.position.revision = revision);
+                    self.progress.send_modify(|progress| progress.current_as_of = Some(as_of));
+                }
+            }
+        }
+        Ok(())
+    }
+}

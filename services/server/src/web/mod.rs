@@ -1,0 +1,82 @@
+//! The realm's pages.
+
+mod approve;
+mod login;
+mod logout;
+mod portal;
+mod share;
+mod visit;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::{DefaultBodyLimit, Request, State};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use http::{StatusCode, header};
+use rollcall_pages::Notice;
+use rollcall_protocol::sign_on::MAX_REQUEST_BYTES;
+pub(crate) use share::link as sharing_link;
+pub(crate) use visit::Visit;
+
+use crate::server::{Failure, Server};
+
+/// For a request's body to arrive and its answer to be made.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+
+type Page = http::Response<String>;
+type Outcome = Result<Page, Stop>;
+
+/// A page that ends a handler early.
+pub(crate) struct Stop(Box<Page>);
+
+impl IntoResponse for Stop {
+    fn into_response(self) -> Response {
+        self.0.into_response()
+    }
+}
+
+pub(crate) fn router(server: Arc<Server>) -> Router {
+    Router::new()
+        .route("/", get(portal::show))
+        .route("/login", get(login::show).post(login::submit))
+        .route("/logout", get(logout::show).post(logout::submit))
+        .route("/client", get(approve::show_local).post(approve::local))
+        .route("/device", get(approve::show_device).post(approve::device))
+        .route("/open", get(share::show).post(share::submit))
+        .nest("/api/v1", crate::api::router())
+        .fallback(not_found)
+        .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
+        .layer(middleware::from_fn_with_state(server.clone(), within_limits))
+        .with_state(server)
+}
+
+async fn not_found(visit: Visit) -> Page {
+    visit.show(Notice::new(StatusCode::NOT_FOUND, "No such page").link("Go to your apps", "/"))
+}
+
+async fn within_limits(State(server): State<Arc<Server>>, request: Request, next: Next) -> Response {
+    let length = request.headers().get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
+    let notice = if length.is_some_and(|length| length > MAX_REQUEST_BYTES as u64) {
+        let limit = format!("This server takes at most {MAX_REQUEST_BYTES} bytes in a request.");
+        Notice::new(StatusCode::PAYLOAD_TOO_LARGE, "That is too large").text(limit)
+    } else {
+        match tokio::time::timeout(REQUEST_TIMEOUT, next.run(request)).await {
+            Ok(response) => return response,
+            Err(_) => Notice::new(StatusCode::REQUEST_TIMEOUT, "That took too long").text("Try again."),
+        }
+    };
+    notice.into_response(server.realm().name()).into_response()
+}
+
+fn explain(failure: Failure) -> Notice {
+    match failure.logged() {
+        Failure::Unavailable(_) => Notice::new(StatusCode::SERVICE_UNAVAILABLE, "Sign-on is unavailable")
+            .text("The realm cannot answer just now. Try again in a moment."),
+        Failure::Denied(reason) => Notice::new(StatusCode::FORBIDDEN, "No access").text(reason),
+        Failure::Ended | Failure::Spent => Notice::new(StatusCode::GONE, "This link no longer works")
+            .text("It has expired, was used before, or belongs to a sign-on that has ended. Start again."),
+    }
+}
