@@ -68,6 +68,11 @@ impl Connection {
         let takes_tunnels = config.is_none_or(|config| config.is_tcp());
         match port {
             Port::ByAddress => self.admit_by_address(stream).await,
+            Port::Main if let Some(tls) = &self.filter.tls => {
+                let stream = tokio::time::timeout(HANDSHAKE_TIMEOUT, Box::pin(tls.accept(stream))).await??;
+                Box::pin(http::serve(self, None, stream)).await;
+                Ok(())
+            }
             Port::Main if takes_tunnels && starts_with_tls(&stream).await? => Box::pin(self.tunnel(stream)).await,
             Port::Main => {
                 http::serve(self, None, stream).await;

@@ -42,6 +42,8 @@ pub struct Options {
     /// Where a TCP app takes clients that are admitted by address.
     pub by_address: Vec<TcpListener>,
     pub health: Option<TcpListener>,
+    /// Terminates TLS on `listeners`, for an HTTP app with no ingress before it.
+    pub tls: Option<Arc<rustls::ServerConfig>>,
     pub upstream_host: String,
     pub upstream_port: u16,
     /// Each is `HOST:PORT`, and they are tried in turn. The servers' certificate must name the host.
@@ -70,6 +72,7 @@ struct Filter {
     link: Link,
     upstream: Upstream,
     tunnels: rollcall_tunnel::Acceptor,
+    tls: Option<tokio_rustls::TlsAcceptor>,
 }
 
 /// Serves until `stop` is cancelled, then lets what is under way finish for up to 20 seconds.
@@ -78,8 +81,8 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
     let servers = Some(servers.collect::<Result<Vec<_>, _>>()?).filter(|all| !all.is_empty()).ok_or(Error::NoServer)?;
     let (link, questions) = Link::new();
     let upstream = Upstream::new(&options.upstream_host, options.upstream_port);
-    let filter =
-        Arc::new(Filter { roster: Roster::default(), link, upstream, tunnels: rollcall_tunnel::Acceptor::new()? });
+    let (tunnels, tls) = (rollcall_tunnel::Acceptor::new()?, options.tls.map(Into::into));
+    let filter = Arc::new(Filter { roster: Roster::default(), link, upstream, tunnels, tls });
 
     let finished = CancellationToken::new();
     let _finish_if_dropped = finished.clone().drop_guard();

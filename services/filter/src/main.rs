@@ -97,6 +97,7 @@ async fn serve(arguments: Run) -> anyhow::Result<()> {
         listeners: vec![listen::bind(arguments.listen)?],
         by_address: arguments.by_address_listen.into_iter().map(listen::bind).collect::<Result<_, _>>()?,
         health: arguments.health_listen.map(listen::bind).transpose()?,
+        tls: None,
         upstream_host: arguments.upstream_host,
         upstream_port: arguments.upstream_port,
         servers: arguments.servers,
