@@ -1,1 +1,10 @@
-//! Tests on a real Kubernetes cluster.
+//! Rollcall on real Kubernetes, installed by its chart and driven with kubectl. See docs/test-cluster.md.
+
+mod admission;
+mod apps;
+mod probes;
+mod realms;
+mod schema;
+mod ssh;
+mod story;
+mod support;

@@ -1,0 +1,106 @@
+//! Installs the chart and the realm `corp`, once for all tests.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::{LazyLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+
+use serde_json::{Value, json};
+
+use super::space::{LABEL, kubeconfig, kubectl};
+use super::{Route, Space, attempt, openssl, run};
+
+pub const OPERATOR: &str = "operator";
+/// Realms may run here, but `corp` does not.
+pub const SPARE: [&str; 2] = ["spare", "stuck"];
+pub const IMAGE: &str = "localhost/rollcall:test";
+pub const TOOLS_IMAGE: &str = "localhost/rollcall-tools:test";
+pub const PASSWORD: &str = "correct horse battery staple";
+
+static CORP: LazyLock<RwLock<Corp>> = LazyLock::new(|| RwLock::new(install()));
+
+pub struct Corp {
+    pub space: Space,
+    pub route: Route,
+    /// Holds the organisation's CA, as ca.crt and ca.key.
+    pub pki: PathBuf,
+}
+
+impl Corp {
+    pub fn shared() -> RwLockReadGuard<'static, Self> {
+        CORP.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// For a test that would disturb the others.
+    pub fn alone() -> RwLockWriteGuard<'static, Self> {
+        CORP.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A ProtectedApp of this realm that admits staff.
+    pub fn app(&self, name: &str, url: &str) -> Value {
+        json!({"apiVersion": "rollcall.dev/v1alpha1", "kind": "ProtectedApp", "metadata": {"name": name}, "spec": {
+            "realmRef": {"name": "corp", "namespace": self.space.name},
+            "url": url,
+            "access": {"groups": ["staff"]},
+            "filter": {"port": 8080},
+        }})
+    }
+}
+
+pub fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
+}
+
+pub fn fixture(name: &str) -> PathBuf {
+    Path::new(&std::env::var("ROLLCALL_TEST_FIXTURES").expect("run these tests with `make test-cluster`")).join(name)
+}
+
+pub fn realm_manifest(name: &str, url: &str) -> Value {
+    json!({"apiVersion": "rollcall.dev/v1alpha1", "kind": "SsoRealm", "metadata": {"name": name}, "spec": {
+        "url": url,
+        "identityStores": [{"name": "staff", "file": {"secretRef": {"name": "staff", "key": "users.yaml"}}}],
+    }})
+}
+
+/// Each is a username and a group.
+pub fn users_secret(users: &[(&str, &str)]) -> Value {
+    let hash = attempt(Command::new("openssl").args(["passwd", "-6", "-stdin"]), PASSWORD).unwrap();
+    let user = |(name, group): &(&str, &str)| json!({"username": name, "passwordHash": hash.trim(), "groups": [group]});
+    let file = json!({"users": Value::from_iter(users.iter().map(user))});
+    json!({"apiVersion": "v1", "kind": "Secret", "metadata": {"name": "staff"}, "stringData": {"users.yaml": file.to_string()}})
+}
+
+fn helm() -> Command {
+    let mut helm = Command::new("helm");
+    helm.env("KUBECONFIG", kubeconfig()).args(["--namespace", &Space::existing(OPERATOR).name]);
+    helm
+}
+
+fn install() -> Corp {
+    // An existing cluster may hold what the last run left.
+    run(helm().args(["uninstall", "rollcall", "--ignore-not-found"]));
+    run(kubectl().args(["delete", "namespaces", "--selector", LABEL, "--timeout=5m"]));
+
+    let own = [OPERATOR, "sso", SPARE[0], SPARE[1]].map(Space::create);
+    for space in &own {
+        space.kubectl(&format!("label namespace {} pod-security.kubernetes.io/enforce=restricted", space.name));
+    }
+    Route::start_relay(&own[0]);
+    let listed = own[1..].iter().map(|space| space.name.as_str()).collect::<Vec<_>>().join(",");
+    let values = format!("image.tag=test,etcd.image=localhost/etcd:test,namespaces={{{listed}}}");
+    run(helm().args(["install", "rollcall"]).arg(repository("charts/rollcall")).args(["--wait", "--set", &values]));
+
+    let space = Space::existing("sso");
+    let pki = Path::new(env!("CARGO_TARGET_TMPDIR")).join("cluster-pki");
+    std::fs::create_dir_all(&pki).unwrap();
+    openssl(&pki, "req -x509 -newkey ed25519 -nodes -keyout ca.key -out ca.crt -subj /CN=Corp -days 2");
+    space.store_files("corp-ca", &pki, &["ca.crt"]);
+    space.apply(&users_secret(&[("alice", "staff"), ("bob", "guests")]));
+
+    let route = Route::to_service(&space, "corp", 80);
+    let mut realm = realm_manifest("corp", &route.url("http", "sso"));
+    realm["spec"]["allowedApps"] = json!([{"namespaces": ["*"], "hosts": ["*.localhost"]}]);
+    realm["spec"]["userCertificates"] = json!({"trust": [{"secretRef": {"name": "corp-ca", "key": "ca.crt"}}]});
+    space.apply(&realm);
+    space.await_ready("ssorealm/corp");
+    Corp { space, route, pki }
+}
