@@ -1,3 +1,18 @@
-//! End-to-end, browser and cluster tests, and their harness.
+//! The harness of the end-to-end, browser and cluster tests.
 
+mod browser;
+mod etcd;
 pub mod keys;
+mod process;
+mod realm;
+mod relay;
+pub mod settings;
+mod visitor;
+
+pub use browser::Browser;
+pub use etcd::Etcd;
+pub use process::{PATIENCE, Process, Signal, eventually, free_port, program, send_signal, wait_for_port};
+pub use realm::{App, Filter, Realm, Server};
+pub use relay::{Recording, Relay};
+pub use settings::PASSWORD;
+pub use visitor::{Answer, Visitor, http_client};
