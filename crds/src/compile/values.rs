@@ -72,11 +72,11 @@ pub(super) fn display_name(chosen: Option<&str>, fallback: Option<&str>) -> Resu
 }
 
 fn line(text: &str, limit: usize) -> Result<String, String> {
-    let text = text.trim();
+    let text = rollcall_text::tidy(text);
     if text.is_empty() || text.chars().count() > limit || text.contains(char::is_control) {
         return Err(format!("this is empty or too long; write one line of at most {limit} characters"));
     }
-    Ok(text.to_owned())
+    Ok(text)
 }
 
 /// A user or group as the realm spells it: bare for the primary store, even when written `store:name`.

@@ -47,6 +47,8 @@ fn describe(realm: &RealmSettings) {
         let admitted = match (audience.users.len(), audience.groups.len()) {
             _ if audience.any_user => "any user".to_owned(),
             (0, 0) => "nobody, since spec.access lists no one".to_owned(),
+            (0, groups) => count(groups, "group"),
+            (users, 0) => count(users, "user"),
             (users, groups) => format!("{} and {}", count(users, "user"), count(groups, "group")),
         };
         output::say(format_args!("  ProtectedApp {id} at {}, for {admitted}", app.url));

@@ -38,5 +38,5 @@ pub enum Error {
 
 /// The one spelling of a username under which it is looked up.
 fn fold(username: &str) -> String {
-    username.trim().to_lowercase()
+    rollcall_text::tidy(username).to_lowercase()
 }

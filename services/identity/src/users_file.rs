@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use rollcall_protocol::settings::FileUser;
-use rollcall_text::{Mistake, Node, Scalars};
+use rollcall_text::{Mistake, Node, Scalars, tidy};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -92,11 +92,11 @@ fn read_user(node: &Node) -> Result<FileUser, Mistake> {
     };
     let user = FileUser {
         id: row.id.map_or_else(|| fold(&row.username), |id| id.trim().to_owned()),
-        username: row.username.trim().to_owned(),
+        username: tidy(&row.username),
         password_hash: row.password_hash.map(|hash| hash.trim().to_owned().into()),
         name: row.name.trim().to_owned(),
         email: row.email.trim().to_owned(),
-        groups: row.groups.iter().map(|group| group.trim().to_owned()).collect(),
+        groups: row.groups.iter().map(|group| tidy(group)).collect(),
         attributes: row.attributes.into_iter().map(values).collect(),
         disabled: row.disabled,
     };
@@ -179,6 +179,13 @@ mod tests {
         assert_eq!(users, parse("USERS.JSON", json.as_bytes()).unwrap());
         assert_eq!((users[0].id.as_str(), users[0].disabled), ("ada", true));
         assert_eq!(users[0].attributes["room"], ["1.10"]);
+    }
+
+    #[test]
+    fn both_spellings_of_an_accent_are_one_name() {
+        let user =
+            |name: &str| parse("users.yaml", format!("users: [{{username: {name}, groups: [{name}]}}]").as_bytes());
+        assert_eq!(user("Rene\u{301}").unwrap(), user("Ren\u{e9}").unwrap());
     }
 
     #[test]

@@ -20,6 +20,11 @@ pub fn decode(bytes: &[u8]) -> Result<String, Mistake> {
     }
 }
 
+/// A name without the spaces around it, and with its accents composed (NFC), as keyboards type them.
+pub fn tidy(name: &str) -> String {
+    icu_normalizer::ComposingNormalizerBorrowed::new_nfc().normalize(name.trim()).into_owned()
+}
+
 fn utf8(bytes: &[u8]) -> Result<String, Mistake> {
     let text = str::from_utf8(bytes);
     text.map(str::to_owned).map_err(|error| not_unicode(line_after(bytes.get(..error.valid_up_to()).unwrap_or(bytes))))

@@ -8,7 +8,7 @@ mod node;
 mod reader;
 mod yaml;
 
-pub use decode::decode;
+pub use decode::{decode, tidy};
 pub use mistake::{Mistake, closest};
 pub use node::Node;
 pub use reader::Scalars;

@@ -33,6 +33,8 @@ fn a_mistake_names_line_field_and_fix() {
         ("open: no", "line 1: open: expected true or false but found text"),
         ("{open:true}", "line 1: …: unknown field; put a space after each colon"),
         ("name: a\nname: b", "line 2: this is not valid YAML (duplicate"),
+        ("name:\u{a0}a\nopen: true", "line 1: a no-break space"),
+        ("```yaml\nname: a\n```", "line 1: this is a Markdown fence"),
         ("name: !vault abc", "line 1: this is not valid YAML"),
     ] {
         let found = read(text, Scalars::Strict).unwrap_err();

@@ -31,26 +31,44 @@ pub fn documents(text: &str) -> Result<Vec<Node>, Mistake> {
             enforce_alias_anchor_ratio: false,
         },
     };
-    let parsed: Vec<Spanned<Parsed>> = serde_saphyr::from_multiple_with_options(text, options).map_err(explain)?;
+    let parsed: Vec<Spanned<Parsed>> =
+        serde_saphyr::from_multiple_with_options(text, options).map_err(|error| explain(&error, text))?;
     Ok(parsed.into_iter().map(|document| locate(document, text)).filter(|node| !node.is_null()).collect())
 }
 
-fn explain(error: serde_saphyr::Error) -> Mistake {
+fn explain(error: &serde_saphyr::Error, text: &str) -> Mistake {
     let line = error.location().map_or(0, line_number);
     if error.budget_breach().is_some() {
         let limits = format!("{MAX_DOCUMENTS} documents, {MAX_NODES} values or {MAX_DEPTH} levels");
         return Mistake::on_line(line, format!("the file holds more than {limits}; split it"));
     }
+    if let Some(mistake) = pasted_in(text, line) {
+        return mistake;
+    }
     let rendered = error.render_with_formatter(&UserMessageFormatter);
     // What follows the parser's first words may quote the file.
     let cause = rendered.split(" at line ").next().unwrap_or_default();
-    let cause = cause.split([':', '`', '"', '!', '\n']).next().unwrap_or_default().trim();
+    let cause = cause.split([':', '`', '"', '!', '\n']).next().unwrap_or_default().trim_end_matches(['\'', ' ']);
     let fix = if cause.contains("duplicate") {
         "keep one of the two"
     } else {
         "indent with spaces, close every quote and bracket, and put quotes around values with special characters"
     };
     Mistake::on_line(line, format!("this is not valid YAML ({cause}); {fix}"))
+}
+
+/// What comes along from web pages and chats. The parser trips over it a line or two later, and for another reason.
+fn pasted_in(text: &str, failed_line: u32) -> Option<Mistake> {
+    let mut nearby = (1..=failed_line).zip(text.lines()).skip((failed_line as usize).saturating_sub(3));
+    nearby.find_map(|(number, line)| {
+        let message = match line.trim_start() {
+            _ if line.starts_with('\u{a0}') || line.contains(":\u{a0}") => "a no-break space is here; type a plain one",
+            rest if rest.starts_with("```") => "this is a Markdown fence; remove it",
+            rest if rest.starts_with("//") => "// does not start a comment; use #",
+            _ => return None,
+        };
+        Some(Mistake::on_line(number, message))
+    })
 }
 
 fn line_number(location: Location) -> u32 {
