@@ -3,6 +3,7 @@
 mod browser;
 mod etcd;
 pub mod keys;
+pub mod laptop;
 mod process;
 mod realm;
 mod relay;

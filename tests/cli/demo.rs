@@ -1,0 +1,61 @@
+use std::net::TcpListener;
+use std::process::Command;
+
+use fantoccini::Locator;
+use rollcall_tests::{Browser, Process, Signal, Visitor, eventually, free_port, program};
+
+async fn demo(port: u16) -> Process {
+    let demo = Process::spawn(Command::new(program("rollcall")).args(["demo", "--port", &port.to_string()]));
+    demo.wait_for_output("Ready.").await;
+    demo
+}
+
+fn printed(demo: &Process, label: &str) -> String {
+    demo.output().split(&format!("  {label}:")).nth(1).unwrap().split_whitespace().next().unwrap().to_owned()
+}
+
+/// The first of three ports in a row that no other test is given.
+fn three_ports() -> u16 {
+    std::iter::repeat_with(|| [(); 3].map(|()| free_port())).find(|[first, _, last]| *last == first + 2).unwrap()[0]
+}
+
+#[tokio::test]
+async fn one_login_opens_both_apps_and_one_logout_closes_both() {
+    let (demo, browser) = (demo(three_ports()).await, Browser::start().await);
+    let asked_for = format!("{}guides/start?step=2", printed(&demo, "Wiki"));
+    browser.open(&asked_for).await;
+    assert!(browser.url().await.starts_with(&printed(&demo, "Realm")));
+    browser.log_in(&printed(&demo, "Username"), &printed(&demo, "Password")).await;
+    browser.wait_for_text("Hello, alice").await;
+    assert_eq!(browser.url().await, asked_for);
+
+    let click = async |label| browser.find(Locator::LinkText(label)).await.unwrap().click().await.unwrap();
+    click("Open Notes").await;
+    browser.wait_for_text("Open Wiki").await;
+    assert!(browser.text().await.contains("alice@example.com"));
+    assert_eq!(browser.url().await, printed(&demo, "Notes"));
+
+    click("Log out").await;
+    browser.submit().await;
+    for app in ["Wiki", "Notes"] {
+        eventually("the app asks for a login again", async || {
+            browser.open(printed(&demo, app)).await;
+            browser.find(Locator::Css("input[name=password]")).await.is_ok()
+        })
+        .await;
+    }
+}
+
+#[tokio::test]
+async fn demos_move_off_ports_in_use_and_have_their_own_passwords() {
+    let port = three_ports();
+    let _taken = TcpListener::bind(("127.0.0.1", port + 1)).unwrap();
+    let mut demos = [demo(port).await, demo(port).await];
+    assert_ne!(printed(&demos[0], "Password"), printed(&demos[1], "Password"));
+    for demo in &mut demos {
+        let page = Visitor::new().log_in(printed(demo, "Wiki"), "alice", &printed(demo, "Password")).await;
+        assert!(page.body.contains("Hello, alice"), "{page:?}");
+        demo.signal(Signal::INT);
+        assert!(demo.wait().await.success());
+    }
+}
