@@ -35,7 +35,8 @@ use crate::status::Status;
 #[x_kube(validation = Rule::new("has(self.filter)").message(NO_FILTER))]
 #[x_kube(validation = Rule::new("!has(self.filter) || (self.filter.protocol == 'TCP') == self.url.startsWith('tcp://')")
     .message(SCHEME_AND_PROTOCOL))]
-#[x_kube(validation = Rule::new("!self.url.startsWith('tcp://') || !has(self.access) || !has(self.access.rules)")
+#[x_kube(validation = Rule::new("!self.url.startsWith('tcp://') || !has(self.access) || !has(self.access.rules) \
+    || size(self.access.rules) == 0")
     .message(HTTP_ONLY).field_path(".access.rules"))]
 pub struct ProtectedAppSpec {
     /// The realm whose users sign on to this app.
@@ -136,7 +137,7 @@ pub struct AccessRule {
 #[serde(rename_all = "camelCase")]
 #[x_kube(validation = rules::unsupported("assertion"), validation = rules::proxy_protocol_needs_proxies())]
 #[x_kube(validation = Rule::new("self.capture != 'Takeover'").message(NO_TAKEOVER).field_path(".capture"))]
-#[x_kube(validation = Rule::new("self.protocol != 'TCP' || !has(self.publicPaths)")
+#[x_kube(validation = Rule::new("self.protocol != 'TCP' || !has(self.publicPaths) || size(self.publicPaths) == 0")
     .message(HTTP_ONLY).field_path(".publicPaths"))]
 #[x_kube(validation = Rule::new(
     "!has(self.byAddress) || (has(self.byAddress.port) \
@@ -255,9 +256,13 @@ pub struct ByAddress {
     pub port: Option<u16>,
 }
 
-/// Any fields at all, kept so that they can be refused.
+/// Any fields at all, so that what is refused is the section and not some field in it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Reserved(serde_json::Map<String, serde_json::Value>);
+#[schemars(extend("x-kubernetes-preserve-unknown-fields" = true))]
+pub struct Reserved(#[schemars(with = "NoFields")] serde_json::Map<String, serde_json::Value>);
+
+#[derive(JsonSchema)]
+struct NoFields {}
 
 impl ProtectedApp {
     pub fn id(&self) -> Option<AppId> {

@@ -201,7 +201,10 @@ pub struct AllowedApps {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
 #[serde(rename_all = "camelCase")]
 #[x_kube(validation = Rule::new(
-    "duration(has(self.checkInTimeout) ? self.checkInTimeout : '90s') \
+    // A malformed duration has a message of its own.
+    "(has(self.checkInTimeout) && !self.checkInTimeout.matches('^([0-9]+(h|ms|m|s))+$')) \
+     || (has(self.checkInInterval) && !self.checkInInterval.matches('^([0-9]+(h|ms|m|s))+$')) \
+     || duration(has(self.checkInTimeout) ? self.checkInTimeout : '90s') \
      > duration(has(self.checkInInterval) ? self.checkInInterval : '30s')"
 ).message(TIMEOUT_TOO_SHORT))]
 pub struct Sessions {
