@@ -78,7 +78,10 @@ impl ServerBundle {
     pub fn from_files(files: &BTreeMap<String, Vec<u8>>) -> Result<Self, Error> {
         let packed = files.get(FILE).ok_or(Error::Missing)?;
         let mut json = Vec::new();
-        GzDecoder::new(packed.as_slice()).take(MAX_UNPACKED_BYTES).read_to_end(&mut json).map_err(|_| Error::Damaged)?;
+        GzDecoder::new(packed.as_slice())
+            .take(MAX_UNPACKED_BYTES)
+            .read_to_end(&mut json)
+            .map_err(|_| Error::Damaged)?;
         serde_json::from_slice(&json).map_err(|_| Error::Damaged)
     }
 }

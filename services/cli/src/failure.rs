@@ -9,12 +9,20 @@ pub(crate) const EXIT_CODES: &str = "Exit codes:
   0  success
   1  something failed, such as a port in use
   2  the command line is wrong
-  3  a file or other input is invalid";
+  3  a file or other input is invalid
+  4  not signed on, or the sign-on has ended
+  5  refused: a wrong PIN, an untrusted certificate, or no access
+  6  the realm or the app cannot be reached
+  7  the app's filters are out of sync";
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Code {
     Failed = 1,
     InvalidInput = 3,
+    NotSignedOn = 4,
+    Refused = 5,
+    Unreachable = 6,
+    OutOfSync = 7,
 }
 
 #[derive(Debug)]

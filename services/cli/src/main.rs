@@ -1,6 +1,7 @@
 //! `rollcall`: the user's client, the admin commands and the one-process mode.
 
 mod check;
+mod client;
 mod demo;
 mod failure;
 mod hash_password;
@@ -25,6 +26,14 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Login(client::login::Args),
+    Status(client::status::Args),
+    Connect(client::connect::Args),
+    Open(client::open::Args),
+    Logout(client::logout::Args),
+    /// The background process that `login` starts
+    #[command(hide = true)]
+    Agent,
     Demo(demo::Args),
     Up(up::Args),
     Check(check::Args),
@@ -41,18 +50,37 @@ enum Command {
 
 #[derive(Subcommand)]
 enum Admin {
+    /// List and end sign-ons. Sign on as an administrator first
+    #[command(subcommand)]
+    Sessions(client::sessions::Command),
+    /// Issue, list and revoke users' certificates. Sign on as an administrator first
+    #[command(subcommand)]
+    Cert(client::certificates::Command),
     HashPassword(hash_password::Args),
 }
 
-#[tokio::main]
-async fn main() -> ExitCode {
+fn main() -> ExitCode {
     let cli = Cli::parse();
     rollcall_runtime::logging::init_plain();
-    run(cli.command).await.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+    let outcome = tokio::runtime::Runtime::new().map_err(Failure::from).and_then(|runtime| {
+        let outcome = runtime.block_on(run(cli.command));
+        // A read of standard input cannot be cancelled, and must not hold up the exit.
+        runtime.shutdown_timeout(std::time::Duration::from_millis(200));
+        outcome
+    });
+    outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }
 
 async fn run(command: Command) -> Result<(), Failure> {
     match command {
+        Command::Login(args) => client::login::run(args).await.map_err(client::failure),
+        Command::Status(args) => client::status::run(args).await.map_err(client::failure),
+        Command::Connect(args) => client::connect::run(args).await.map_err(client::failure),
+        Command::Open(args) => client::open::run(args).await.map_err(client::failure),
+        Command::Logout(args) => client::logout::run(args).await.map_err(client::failure),
+        Command::Agent => rollcall_client::agent::run().await.map_err(client::failure),
+        Command::Admin(Admin::Sessions(command)) => client::sessions::run(command).await.map_err(client::failure),
+        Command::Admin(Admin::Cert(command)) => client::certificates::run(command).await.map_err(client::failure),
         Command::Demo(args) => demo::run(args).await,
         Command::Up(args) => up::run(args).await,
         Command::Check(args) => check::run(args),

@@ -43,7 +43,9 @@ impl Page {
     pub fn into_response(self) -> Response<String> {
         static POLICY: LazyLock<String> = LazyLock::new(|| {
             let style = STANDARD.encode(crypto::sha256(STYLE.as_bytes()));
-            format!("default-src 'none'; style-src 'sha256-{style}'; img-src data:; base-uri 'none'; frame-ancestors 'none'")
+            format!(
+                "default-src 'none'; style-src 'sha256-{style}'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
+            )
         });
         let policy = format!("{}{}", *POLICY, if self.form_leaves_site { "" } else { "; form-action 'self'" });
         let mut response = private(self.status, self.render().unwrap_or_default());

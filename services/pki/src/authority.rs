@@ -123,7 +123,10 @@ impl Leaf {
 
     /// A filter's certificate. It cannot serve, so no filter can pose as a server.
     pub fn filter(app: &AppId, lifetime: Duration) -> Self {
-        Self { uri: Some(format!("{FILTER_URI_PREFIX}{app}")), ..Self::new("filter", Vec::new(), Usage::Client, lifetime) }
+        Self {
+            uri: Some(format!("{FILTER_URI_PREFIX}{app}")),
+            ..Self::new("filter", Vec::new(), Usage::Client, lifetime)
+        }
     }
 }
 

@@ -39,7 +39,8 @@ pub struct Trust {
 
 impl RealmKeys {
     pub fn generate(realm: &RealmId, now: Timestamp) -> Result<Self, Error> {
-        let authority = |role| Authority::generate(&format!("Rollcall {} {role}", realm.name()), now, AUTHORITY_LIFETIME);
+        let authority =
+            |role| Authority::generate(&format!("Rollcall {} {role}", realm.name()), now, AUTHORITY_LIFETIME);
         Ok(Self {
             version: FORMAT,
             authority: authority("filters")?,
@@ -93,6 +94,8 @@ fn from_versioned_json<T: DeserializeOwned>(what: &str, json: &[u8]) -> Result<T
     };
     match serde_json::from_slice::<Versioned>(json).map_err(damaged)?.version {
         FORMAT => serde_json::from_slice(json).map_err(damaged),
-        other => Err(Error::malformed(format!("cannot read {what} in format {other}; run the newer Rollcall that wrote it"))),
+        other => {
+            Err(Error::malformed(format!("cannot read {what} in format {other}; run the newer Rollcall that wrote it")))
+        }
     }
 }

@@ -34,7 +34,10 @@ struct Trusted {
 
 #[derive(Debug, PartialEq)]
 pub enum Holder {
-    Named { store: String, username: String },
+    Named {
+        store: String,
+        username: String,
+    },
     /// The realm's record of the certificate says whose it is.
     Recorded,
 }
@@ -48,11 +51,17 @@ pub enum Refused {
     OutOfDate,
     #[error("the certificate has been revoked; ask for a new one")]
     Revoked,
-    #[error("the certificate is not for signing on; it needs X.509 v3, and clientAuth and digitalSignature among any usages")]
+    #[error(
+        "the certificate is not for signing on; it needs X.509 v3, and clientAuth and digitalSignature among any usages"
+    )]
     Unsuitable,
-    #[error("the signature does not match the certificate; use the certificate of this key, with RSA of 2048 bits or more")]
+    #[error(
+        "the signature does not match the certificate; use the certificate of this key, with RSA of 2048 bits or more"
+    )]
     BadSignature,
-    #[error("the realm has no current CRL signed by the certificate's issuer; an administrator must renew crlSecretRef")]
+    #[error(
+        "the realm has no current CRL signed by the certificate's issuer; an administrator must renew crlSecretRef"
+    )]
     NoCurrentCrl,
     #[error("the certificate does not hold exactly one name of the kind that the realm's usernameFrom reads")]
     Nameless,
@@ -66,9 +75,14 @@ impl UserTrust {
             authorities.push(Trusted { certificates, revocation_lists: Vec::new(), rule: None });
         }
         for rule in &settings.trust {
-            let revocation_lists = rule.revocation_lists.iter().map(|text| crypto::from_base64(text).unwrap_or_default());
+            let revocation_lists =
+                rule.revocation_lists.iter().map(|text| crypto::from_base64(text).unwrap_or_default());
             let certificates = certificates_from_pem(&rule.certificates_pem)?;
-            authorities.push(Trusted { certificates, revocation_lists: revocation_lists.collect(), rule: Some(rule.clone()) });
+            authorities.push(Trusted {
+                certificates,
+                revocation_lists: revocation_lists.collect(),
+                rule: Some(rule.clone()),
+            });
         }
         let (mut anchors, mut revoked) = (HashSet::new(), HashSet::new());
         for authority in &authorities {
@@ -76,7 +90,8 @@ impl UserTrust {
                 anchors.insert(anchor_digest(&parse(der)?));
             }
             for der in &authority.revocation_lists {
-                let (_, list) = CertificateRevocationList::from_der(der).map_err(|_| Error::malformed("a CRL is damaged"))?;
+                let (_, list) =
+                    CertificateRevocationList::from_der(der).map_err(|_| Error::malformed("a CRL is damaged"))?;
                 let serials = list.iter_revoked_certificates().map(|entry| entry.raw_serial());
                 revoked.extend(serials.map(|serial| crypto::digest(&[list.issuer().as_raw(), serial])));
             }
@@ -102,7 +117,8 @@ impl UserTrust {
         let (leaf_der, intermediates) = chain.split_first().ok_or(Refused::Untrusted)?;
         let leaf = EndEntityCert::try_from(leaf_der).map_err(|_| Refused::Unsuitable)?;
         let schemes = tls::provider().signature_verification_algorithms.mapping.iter();
-        let mut algorithms = schemes.filter(|(known, _)| *known == SignatureScheme::from(scheme)).flat_map(|(_, all)| *all);
+        let mut algorithms =
+            schemes.filter(|(known, _)| *known == SignatureScheme::from(scheme)).flat_map(|(_, all)| *all);
         if !algorithms.any(|algorithm| leaf.verify_signature(*algorithm, message, signature).is_ok()) {
             return Err(Refused::BadSignature);
         }
@@ -118,7 +134,12 @@ impl UserTrust {
         Err(refusal)
     }
 
-    fn accept(&self, authority: &Trusted, path: &[Vec<u8>], now: Timestamp) -> Result<(Holder, CertificateUse), Refused> {
+    fn accept(
+        &self,
+        authority: &Trusted,
+        path: &[Vec<u8>],
+        now: Timestamp,
+    ) -> Result<(Holder, CertificateUse), Refused> {
         let path = path.iter().map(|der| parse(der)).collect::<Result<Vec<_>, _>>().map_err(|_| Refused::Unsuitable)?;
         let ([leaf, issuer, ..], Some(anchor)) = (path.as_slice(), path.last()) else { return Err(Refused::Untrusted) };
         if leaf.key_usage().map_or(true, |usage| usage.is_some_and(|usage| !usage.value.digital_signature())) {
@@ -142,7 +163,9 @@ impl UserTrust {
             return Err(Refused::NoCurrentCrl);
         }
         let holder = match &authority.rule {
-            Some(rule) => Holder::Named { store: rule.store.clone(), username: username(leaf, rule).ok_or(Refused::Nameless)? },
+            Some(rule) => {
+                Holder::Named { store: rule.store.clone(), username: username(leaf, rule).ok_or(Refused::Nameless)? }
+            }
             None => Holder::Recorded,
         };
         Ok((holder, used))
@@ -151,7 +174,12 @@ impl UserTrust {
 
 impl Trusted {
     /// From the leaf up to and including one of this authority's certificates.
-    fn path(&self, leaf: &EndEntityCert<'_>, intermediates: &[CertificateDer<'_>], now: Timestamp) -> Result<Vec<Vec<u8>>, Refused> {
+    fn path(
+        &self,
+        leaf: &EndEntityCert<'_>,
+        intermediates: &[CertificateDer<'_>],
+        now: Timestamp,
+    ) -> Result<Vec<Vec<u8>>, Refused> {
         let algorithms = tls::provider().signature_verification_algorithms.all;
         let time = UnixTime::since_unix_epoch(Duration::from_millis(now.0));
         let mut refusal = Refused::Untrusted;
@@ -162,7 +190,9 @@ impl Trusted {
                     let between = path.intermediate_certificates().map(|each| each.der().to_vec());
                     return Ok([leaf.der().to_vec()].into_iter().chain(between).chain([der.to_vec()]).collect());
                 }
-                Err(webpki::Error::CertExpired { .. } | webpki::Error::CertNotValidYet { .. }) => refusal = Refused::OutOfDate,
+                Err(webpki::Error::CertExpired { .. } | webpki::Error::CertNotValidYet { .. }) => {
+                    refusal = Refused::OutOfDate
+                }
                 Err(webpki::Error::RequiredEkuNotFoundContext(_) | webpki::Error::CaUsedAsEndEntity) => {
                     refusal = Refused::Unsuitable;
                 }
@@ -191,7 +221,9 @@ fn username(leaf: &X509Certificate<'_>, rule: &TrustedAuthority) -> Option<Strin
     let mut names: Vec<Option<&str>> = match rule.username_from {
         UsernameSource::CommonName => leaf.subject().iter_common_name().map(|name| name.as_str().ok()).collect(),
         UsernameSource::Email => {
-            let listed = alternatives.iter().filter_map(|name| if let GeneralName::RFC822Name(email) = name { Some(*email) } else { None });
+            let listed = alternatives
+                .iter()
+                .filter_map(|name| if let GeneralName::RFC822Name(email) = name { Some(*email) } else { None });
             listed.map(Some).chain(leaf.subject().iter_email().map(|email| email.as_str().ok())).collect()
         }
         UsernameSource::UserPrincipalName => alternatives.iter().filter_map(principal_name).map(Some).collect(),
@@ -199,7 +231,9 @@ fn username(leaf: &X509Certificate<'_>, rule: &TrustedAuthority) -> Option<Strin
     names.dedup();
     let [Some(name)] = names.as_slice() else { return None };
     match &rule.strip_domain {
-        Some(domain) => name.rsplit_once('@').filter(|(_, found)| found.eq_ignore_ascii_case(domain)).map(|(user, _)| user.into()),
+        Some(domain) => {
+            name.rsplit_once('@').filter(|(_, found)| found.eq_ignore_ascii_case(domain)).map(|(user, _)| user.into())
+        }
         None => Some((*name).to_owned()),
     }
 }

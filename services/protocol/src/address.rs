@@ -13,7 +13,9 @@ pub struct TrustedProxies(pub Vec<IpNet>);
 
 /// A trusted proxy passed on something that is not an address.
 #[derive(Debug, PartialEq, thiserror::Error)]
-#[error("X-Forwarded-For holds something that is not an IP address; have the proxy in front append the client's address")]
+#[error(
+    "X-Forwarded-For holds something that is not an IP address; have the proxy in front append the client's address"
+)]
 pub struct BadForwardedFor;
 
 impl TrustedProxies {
@@ -55,7 +57,10 @@ mod tests {
     #[test]
     fn only_trusted_hops_are_believed() {
         assert_eq!(client(&[], "192.0.2.1", "198.51.100.1").unwrap(), "192.0.2.1");
-        assert_eq!(client(&["192.0.2.0/24"], "::ffff:192.0.2.1", "198.51.100.1:99, 192.0.2.2").unwrap(), "198.51.100.1");
+        assert_eq!(
+            client(&["192.0.2.0/24"], "::ffff:192.0.2.1", "198.51.100.1:99, 192.0.2.2").unwrap(),
+            "198.51.100.1"
+        );
         assert_eq!(client(&["192.0.2.0/24"], "192.0.2.1", "a"), Err(BadForwardedFor));
     }
 

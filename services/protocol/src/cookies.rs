@@ -28,9 +28,8 @@ impl CookieJar {
 
     /// The request's cookies from this jar, by their short names.
     pub fn all<'a>(&'a self, headers: &'a HeaderMap) -> impl Iterator<Item = (&'a str, &'a str)> {
-        pairs(headers).filter_map(|pair| {
-            std::str::from_utf8(pair.strip_prefix(self.stem.as_bytes())?).ok()?.split_once('=')
-        })
+        pairs(headers)
+            .filter_map(|pair| std::str::from_utf8(pair.strip_prefix(self.stem.as_bytes())?).ok()?.split_once('='))
     }
 
     pub fn get<'a>(&'a self, headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
@@ -55,7 +54,10 @@ impl CookieJar {
 /// Each `name=value` of a request, as bytes: another cookie's stray encoding must not hide ours.
 pub fn pairs(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
     let lines = headers.get_all(COOKIE).iter();
-    lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b';')).map(<[u8]>::trim_ascii).filter(|pair| !pair.is_empty())
+    lines
+        .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
+        .map(<[u8]>::trim_ascii)
+        .filter(|pair| !pair.is_empty())
 }
 
 /// Whether a cookie pair or a `Set-Cookie` value is Rollcall's, of whichever realm or app.

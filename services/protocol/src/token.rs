@@ -27,7 +27,8 @@ impl SessionToken {
 
     pub fn issue(&self, app_keys: &KeyRing, carrier: Carrier) -> String {
         let (id, key) = app_keys.current();
-        let body = [&id.to_be_bytes()[..], &self.pass.0, &self.epoch.to_be_bytes(), &self.revision.to_be_bytes()].concat();
+        let body =
+            [&id.to_be_bytes()[..], &self.pass.0, &self.epoch.to_be_bytes(), &self.revision.to_be_bytes()].concat();
         crypto::base64(&[&body[..], &tag(key, carrier, &body)].concat())
     }
 

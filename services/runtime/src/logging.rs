@@ -6,7 +6,8 @@ use tracing_subscriber::EnvFilter;
 
 /// One JSON object a line.
 pub fn init() {
-    let _ = tracing_subscriber::fmt().json().flatten_event(true).with_env_filter(filter()).with_writer(stderr).try_init();
+    let _ =
+        tracing_subscriber::fmt().json().flatten_event(true).with_env_filter(filter()).with_writer(stderr).try_init();
 }
 
 /// Plain lines, for a person at a terminal.

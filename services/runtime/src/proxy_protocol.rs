@@ -13,7 +13,11 @@ const MAX_V1_BYTES: usize = 107;
 const MAX_V2_BYTES: usize = 4096;
 
 /// The client behind `peer`. A trusted proxy must send the header, and nobody else's is read: there is no guessing.
-pub async fn client(stream: &mut (impl AsyncRead + Unpin), peer: IpAddr, trusted: &TrustedProxies) -> io::Result<IpAddr> {
+pub async fn client(
+    stream: &mut (impl AsyncRead + Unpin),
+    peer: IpAddr,
+    trusted: &TrustedProxies,
+) -> io::Result<IpAddr> {
     if !trusted.contains(peer) {
         return Ok(peer);
     }

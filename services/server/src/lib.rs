@@ -56,7 +56,11 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
     let connections = TaskTracker::new();
     let serve = async {
         let web = futures::future::join_all(web.into_iter().map(|each| listen::web(&server, each, &connections)));
-        tokio::join!(web, listen::control(&server, control, &connections), listen::health(&server, health, &connections));
+        tokio::join!(
+            web,
+            listen::control(&server, control, &connections),
+            listen::health(&server, health, &connections)
+        );
         connections.close();
         let _ = tokio::time::timeout(DRAIN, connections.wait()).await;
     };

@@ -45,7 +45,10 @@ pub(crate) async fn web(server: &Arc<Server>, listener: TcpListener, tasks: &Tas
         }
         Ok(())
     };
-    accept(listener, &server.stop, tasks, |stream, peer| noted(serve(server.clone(), router.clone(), stream, peer.ip()))).await;
+    accept(listener, &server.stop, tasks, |stream, peer| {
+        noted(serve(server.clone(), router.clone(), stream, peer.ip()))
+    })
+    .await;
 }
 
 pub(crate) async fn control(server: &Arc<Server>, listener: TcpListener, tasks: &TaskTracker) {

@@ -99,7 +99,9 @@ impl Server {
             let realm = self.realm_at_least(if overdue { 0 } else { before.generation }).await?;
             let (row, user) = match self.review(&realm, &before).await? {
                 Ok(standing) => standing,
-                Err(cause) if self.finish(id, &before, Some(revision), cause).await?.is_some() => return Err(Failure::Ended),
+                Err(cause) if self.finish(id, &before, Some(revision), cause).await?.is_some() => {
+                    return Err(Failure::Ended);
+                }
                 Err(_) => continue,
             };
             let mut live = Live { id, row, user, realm, revision };
@@ -121,7 +123,12 @@ impl Server {
     }
 
     /// Puts a sign-on on an app's allow-list.
-    pub(crate) async fn enter(&self, id: SignOnId, app: &AppId, ticket: Option<&[u8]>) -> Result<(PassId, Position), Failure> {
+    pub(crate) async fn enter(
+        &self,
+        id: SignOnId,
+        app: &AppId,
+        ticket: Option<&[u8]>,
+    ) -> Result<(PassId, Position), Failure> {
         let enter = |live: &mut Live| {
             if !live.realm.app(app.as_str()).is_some_and(|(_, app)| rules::admits(app, &live.user)) {
                 return Err(Failure::Denied(format!("{} has no access to {app}; ask its owner", live.user.username)));
@@ -156,7 +163,8 @@ impl Server {
             return Ok(Err(cause));
         }
         if let Some(used) = &row.certificate {
-            let revoked = self.view.read(|table| table.certificates.get(&used.own_serial).is_some_and(|own| own.revoked));
+            let revoked =
+                self.view.read(|table| table.certificates.get(&used.own_serial).is_some_and(|own| own.revoked));
             if revoked || !realm.user_trust.stands(used) {
                 return Ok(Err(Cause::Certificate));
             }
@@ -177,7 +185,13 @@ impl Server {
     }
 
     /// The one routine that ends a sign-on. Its passes, tickets and tokens all hang on the row, and go with it.
-    async fn finish(&self, id: SignOnId, row: &SignOn, guard: Option<Revision>, cause: Cause) -> Result<Option<Revision>, Failure> {
+    async fn finish(
+        &self,
+        id: SignOnId,
+        row: &SignOn,
+        guard: Option<Revision>,
+        cause: Cause,
+    ) -> Result<Option<Revision>, Failure> {
         let key = layout::sign_on(id);
         let guards = guard.map(|revision| (key.clone(), Some(revision))).into_iter().collect();
         let ended = self.writer.commit(Commit { guards, writes: Vec::new() }.delete(&key)).await?;

@@ -63,7 +63,8 @@ impl Server {
         guesser: Guesser<'_>,
         check: impl Future<Output = Result<Option<T>, rollcall_identity::Error>>,
     ) -> Result<Guess<T>, Failure> {
-        let _room = self.throttle.room.try_acquire().map_err(|_| Failure::Unavailable("too many logins at once".into()))?;
+        let _room =
+            self.throttle.room.try_acquire().map_err(|_| Failure::Unavailable("too many logins at once".into()))?;
         let (own, network) = match &guesser.known_browser {
             Some(browser) => (Counter::new(realm, "browser", browser, FAILURES_PER_ACCOUNT), None),
             None => (

@@ -32,7 +32,8 @@ pub(crate) async fn review_doubted(server: &Server) {
             server.view.change(Table::doubt_all);
         }
         let doubted = futures::stream::iter(server.view.change(Table::take_doubted));
-        let mut reviews = doubted.map(|id| async move { (id, review(server, id).await) }).buffer_unordered(REVIEWS_AT_ONCE);
+        let mut reviews =
+            doubted.map(|id| async move { (id, review(server, id).await) }).buffer_unordered(REVIEWS_AT_ONCE);
         let mut trouble = None;
         while let Some((id, outcome)) = reviews.next().await {
             if let Err(Failure::Unavailable(cause)) = outcome {

@@ -57,7 +57,8 @@ impl View {
         for (app, news) in table.lists.take_news() {
             channels.get(&app).map(|channel| channel.send(Arc::new((news, table.position))));
         }
-        self.progress.send_if_modified(|progress| std::mem::replace(&mut progress.position, table.position) != table.position);
+        self.progress
+            .send_if_modified(|progress| std::mem::replace(&mut progress.position, table.position) != table.position);
         outcome
     }
 
@@ -103,7 +104,9 @@ impl View {
                 Event::Snapshot { epoch, revision, entries } => {
                     self.change(|table| table.replace(epoch, revision, entries, clock::now()));
                 }
-                Event::Changes { revision, changes } => self.change(|table| table.apply(revision, changes, clock::now())),
+                Event::Changes { revision, changes } => {
+                    self.change(|table| table.apply(revision, changes, clock::now()))
+                }
                 Event::Current { revision, as_of } => {
                     self.change(|table| table.position.revision = revision);
                     self.progress.send_modify(|progress| progress.current_as_of = Some(as_of));

@@ -39,7 +39,8 @@ impl WriterTask {
             let (commits, replies): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
             let outcomes = self.store.commit_each(commits).await;
             for (index, reply) in replies.into_iter().enumerate() {
-                let _ = reply.send(outcomes.as_ref().map(|all| all.get(index).copied().flatten()).map_err(Clone::clone));
+                let _ =
+                    reply.send(outcomes.as_ref().map(|all| all.get(index).copied().flatten()).map_err(Clone::clone));
             }
         }
     }

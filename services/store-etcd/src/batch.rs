@@ -19,7 +19,8 @@ pub(crate) fn split(commits: Vec<Commit>) -> Vec<Vec<Commit>> {
     for commit in commits {
         let guarded = commit.guards.iter().map(|(key, _)| key.as_str());
         let keys: Vec<_> = guarded.chain(commit.writes.iter().map(Write::key)).map(str::to_owned).collect();
-        let values = commit.writes.iter().map(|write| if let Write::Put { value, .. } = write { value.len() } else { 0 });
+        let values =
+            commit.writes.iter().map(|write| if let Write::Put { value, .. } = write { value.len() } else { 0 });
         let size = values.sum::<usize>() + keys.iter().map(String::len).sum::<usize>();
         let fits = bytes + size <= MAX_BYTES && keys.iter().all(|key| !taken.contains(key));
         match batches.last_mut().filter(|batch| fits && batch.len() < MAX_COMMITS) {

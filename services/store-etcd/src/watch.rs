@@ -138,7 +138,11 @@ impl Follower {
         for (event, stored) in reply.events().iter().filter_map(|event| Some((event, event.kv()?))) {
             let entry = self.store.entry(stored);
             self.seen = entry.revision;
-            changes.push(if event.event_type() == EventType::Put { Change::Put(entry) } else { Change::Delete(entry.key) });
+            changes.push(if event.event_type() == EventType::Put {
+                Change::Put(entry)
+            } else {
+                Change::Delete(entry.key)
+            });
         }
         if !changes.is_empty() {
             let _ = self.events.send(Ok(Event::Changes { revision: self.seen, changes })).await;

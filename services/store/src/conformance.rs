@@ -69,7 +69,12 @@ async fn racing_increments_lose_nothing(store: &Arc<dyn Store>) {
     let increment = async |store: Arc<dyn Store>| loop {
         let seen = store.get("count").await.unwrap();
         let longer = "x".repeat(seen.as_ref().map_or(0, |entry| entry.value.len()) + 1);
-        if store.commit(put("count", &longer).expect("count", seen.map(|entry| entry.revision))).await.unwrap().is_some() {
+        if store
+            .commit(put("count", &longer).expect("count", seen.map(|entry| entry.revision)))
+            .await
+            .unwrap()
+            .is_some()
+        {
             break;
         }
     };

@@ -34,8 +34,14 @@ pub struct Commit {
 #[derive(Clone, Debug)]
 pub enum Write {
     /// Some time after `keep_for` the entry is collected as garbage. It may linger, so deadlines belong in the value.
-    Put { key: String, value: Vec<u8>, keep_for: Option<Duration> },
-    Delete { key: String },
+    Put {
+        key: String,
+        value: Vec<u8>,
+        keep_for: Option<Duration>,
+    },
+    Delete {
+        key: String,
+    },
 }
 
 /// What a watch reports, in order.

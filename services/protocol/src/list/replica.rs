@@ -173,7 +173,8 @@ impl Replica {
         }
         let pulls = self.stream.iter().flat_map(|stream| &stream.pulls);
         let asked_at = pulls.filter(|(number, _)| *number == heartbeat.answers_pull).map(|(_, at)| *at).next();
-        self.confirmed_at = self.confirmed_at.max(asked_at.map(|at| at.minus(Duration::from_millis(heartbeat.view_age_ms))));
+        self.confirmed_at =
+            self.confirmed_at.max(asked_at.map(|at| at.minus(Duration::from_millis(heartbeat.view_age_ms))));
         Effect::Unchanged
     }
 }

@@ -17,7 +17,10 @@ const WELCOME_PURPOSE: &str = "rollcall welcome v1";
 pub enum Proof {
     /// DER, leaf first.
     Certificates(Vec<Vec<u8>>),
-    Grant { grant: String, one_time_key: Vec<u8> },
+    Grant {
+        grant: String,
+        one_time_key: Vec<u8>,
+    },
 }
 
 /// The client's half: `begin`, sign `message`, send `hello`, `finish`.

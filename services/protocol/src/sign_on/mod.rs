@@ -14,7 +14,6 @@ pub use check_in::{CheckIns, Step, Verdict, is_recent, judge};
 pub use handshake::{Accepted, Handshake, HandshakeError, Proof, signed_message, welcome};
 pub use session::Session;
 
-
 use crate::client::refusal::Reason;
 use crate::client::{App, Refusal};
 use crate::status::FilterCounts;

@@ -169,15 +169,20 @@ fn begin(server: &SigningKey) -> (Handshake, Hello) {
 fn a_welcome_works_only_unchanged_for_the_offer_that_it_answers() {
     let server = SigningKey::from_seed(&Key::random()).unwrap();
     let session = Session::generate();
-    let answer = |hello: &Hello| welcome(hello, &session, "staff:alice", &Authenticator::default(), "p".into(), &server);
+    let answer =
+        |hello: &Hello| welcome(hello, &session, "staff:alice", &Authenticator::default(), "p".into(), &server);
 
     let (handshake, hello) = begin(&server);
     let recorded = answer(&hello).unwrap();
     assert_eq!(handshake.finish(recorded.clone()).unwrap().session.expose_key(), session.expose_key());
     assert_eq!(begin(&server).0.finish(recorded).err(), Some(HandshakeError::Forged));
 
-    let changes: [fn(&mut Welcome); 4] =
-        [|sent| sent.pending.clear(), |sent| sent.ticket[0] ^= 1, |sent| sent.agreement_key[0] ^= 1, |sent| sent.authenticator[0] ^= 1];
+    let changes: [fn(&mut Welcome); 4] = [
+        |sent| sent.pending.clear(),
+        |sent| sent.ticket[0] ^= 1,
+        |sent| sent.agreement_key[0] ^= 1,
+        |sent| sent.authenticator[0] ^= 1,
+    ];
     for change in changes {
         let (handshake, hello) = begin(&server);
         let mut changed = answer(&hello).unwrap();

@@ -28,7 +28,10 @@ impl<'a> Admin<'a> {
     pub(super) async fn new(server: &'a Server, live: Live, nonce: &[u8]) -> Result<Self, Refusal> {
         let (settings, user) = (live.realm.settings(), &live.user);
         if !settings.admins.admits(&user.username, &user.groups) {
-            return Err(denied(format!("{} is not an administrator of this realm; see its spec.admins", user.username)));
+            return Err(denied(format!(
+                "{} is not an administrator of this realm; see its spec.admins",
+                user.username
+            )));
         }
         // By then the counter has moved on too far, or the sign-on has ended.
         let remember_for = SPENT_FOR + settings.sessions.check_in_timeout * 4;
@@ -40,7 +43,9 @@ impl<'a> Admin<'a> {
 
     pub(super) fn list_sign_ons(&self, selection: &Selection) -> Result<SignOns, Refusal> {
         let id = |text: &str| match SignOnId::from_hex(text) {
-            None if !text.is_empty() => Err(Refusal::new(Reason::Other, "a sign-on's id is 32 hex digits; copy it from the list")),
+            None if !text.is_empty() => {
+                Err(Refusal::new(Reason::Other, "a sign-on's id is 32 hex digits; copy it from the list"))
+            }
             id => Ok(id),
         };
         let (only, after, now) = (id(&selection.id)?, id(&selection.after)?, clock::now());

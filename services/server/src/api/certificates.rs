@@ -20,10 +20,14 @@ impl Admin<'_> {
     pub(super) async fn issue_certificate(&self, order: &CertificateOrder) -> Result<String, Refusal> {
         let (realm, refuse) = (&self.live.realm, |why: String| Refusal::new(Reason::Other, why));
         let longest = realm.settings().user_certificates.issue_lifetime;
-        let longest = longest.ok_or_else(|| refuse("this realm issues no certificates; set spec.userCertificates.issue".into()))?;
+        let longest = longest
+            .ok_or_else(|| refuse("this realm issues no certificates; set spec.userCertificates.issue".into()))?;
         let lifetime = if order.lifetime_ms == 0 { longest } else { Duration::from_millis(order.lifetime_ms) };
         if lifetime > longest {
-            return Err(refuse(format!("this realm's certificates last at most {} hours; ask for less", longest.as_secs() / 3600)));
+            return Err(refuse(format!(
+                "this realm's certificates last at most {} hours; ask for less",
+                longest.as_secs() / 3600
+            )));
         }
         if self.server.view.read(|table| table.certificates.len()) >= MAX_UNEXPIRED {
             return Err(refuse(format!("the realm is at its limit of {MAX_UNEXPIRED} unexpired certificates")));
@@ -31,13 +35,16 @@ impl Admin<'_> {
         let primary = realm.settings().stores.iter().find(|store| store.primary).map_or("", |store| &store.name);
         let (store, name) = order.username.split_once(':').unwrap_or((primary, &order.username));
         let user = realm.directory.find_by_name(store, name).await.map_err(Failure::from)?;
-        let user = user.ok_or_else(|| refuse("that user is unknown or disabled; outside the primary store write store:name".into()))?;
+        let user = user.ok_or_else(|| {
+            refuse("that user is unknown or disabled; outside the primary store write store:name".into())
+        })?;
 
         let leaf = Leaf::new(&user.username, Vec::new(), Usage::Client, lifetime);
         let issued = realm.bundle.keys.user_authority.issue_requested(&leaf, &order.request, clock::now());
-        let (serial, validity, pem) = issued
-            .and_then(|pem| Ok((serial_of_pem(&pem)?, Validity::of_pem(&pem)?, pem)))
-            .map_err(|error| refuse(format!("{error}; send a signed PKCS#10 request for an RSA, P-256 or Ed25519 key")))?;
+        let (serial, validity, pem) =
+            issued.and_then(|pem| Ok((serial_of_pem(&pem)?, Validity::of_pem(&pem)?, pem))).map_err(|error| {
+                refuse(format!("{error}; send a signed PKCS#10 request for an RSA, P-256 or Ed25519 key"))
+            })?;
         let record = IssuedCertificate {
             subject: user.subject,
             username: user.username,
@@ -63,7 +70,12 @@ impl Admin<'_> {
         for (serial, record) in selected.iter_mut().take(PAGE).filter(|(_, record)| !record.revoked) {
             record.revoked = true;
             self.record(serial, record).await?;
-            tracing::info!(admin = self.live.user.username, user = record.username, serial, "a certificate was revoked");
+            tracing::info!(
+                admin = self.live.user.username,
+                user = record.username,
+                serial,
+                "a certificate was revoked"
+            );
         }
         Ok(summarise(selected))
     }
@@ -91,6 +103,11 @@ impl Admin<'_> {
 
 fn summarise(selected: Vec<(String, IssuedCertificate)>) -> Certificates {
     let more = selected.len() > PAGE;
-    let summary = |(serial, IssuedCertificate { username, expires_ms, revoked, .. })| CertificateSummary { serial, username, expires_ms, revoked };
+    let summary = |(serial, IssuedCertificate { username, expires_ms, revoked, .. })| CertificateSummary {
+        serial,
+        username,
+        expires_ms,
+        revoked,
+    };
     Certificates { certificates: selected.into_iter().take(PAGE).map(summary).collect(), more }
 }

@@ -68,7 +68,9 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
         }
         // However old it is, it can end only the sign-on whose owner once asked for that.
         Action::SignOut(Empty {}) => server.end(id, Cause::LoggedOut).await.map(|_| Outcome::SignedOut(Empty {}))?,
-        Action::Describe(Empty {}) => live().await.map(|live| Outcome::Description(server.describe(&live.realm, &live.user)))?,
+        Action::Describe(Empty {}) => {
+            live().await.map(|live| Outcome::Description(server.describe(&live.realm, &live.user)))?
+        }
         Action::Enter(app) => {
             let live = live().await?;
             let (app, settings) = usable(visit, &live, app).await?;
@@ -87,7 +89,9 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
         Action::EndSignOns(selection) => Outcome::SignOns(admin().await?.end_sign_ons(selection).await?),
         Action::IssueCertificate(order) => Outcome::CertificatePem(admin().await?.issue_certificate(order).await?),
         Action::ListCertificates(selection) => Outcome::Certificates(admin().await?.list_certificates(selection)),
-        Action::RevokeCertificates(selection) => Outcome::Certificates(admin().await?.revoke_certificates(selection).await?),
+        Action::RevokeCertificates(selection) => {
+            Outcome::Certificates(admin().await?.revoke_certificates(selection).await?)
+        }
     })
 }
 
@@ -107,7 +111,8 @@ fn check_in(visit: &Visit, live: &mut Live, counter: u64) -> Result<(), Failure>
 /// An app that the user may enter, and that has a filter in sync.
 async fn usable<'a>(visit: &Visit, live: &'a Live, name: &str) -> Result<(&'a AppId, &'a AppSettings), Refusal> {
     let entitled = live.realm.app(name).filter(|(_, app)| rules::admits(app, &live.user));
-    let (id, app) = entitled.ok_or_else(|| denied("there is no such app, or it is not open to you; see rollcall status"))?;
+    let (id, app) =
+        entitled.ok_or_else(|| denied("there is no such app, or it is not open to you; see rollcall status"))?;
     let view = &visit.server.view;
     let filters = || view.read(|table| table.filters.counts(id, clock::now()));
     if !filters().can_serve() {
@@ -116,7 +121,9 @@ async fn usable<'a>(visit: &Visit, live: &'a Live, name: &str) -> Result<(&'a Ap
     let why = match filters() {
         filters if filters.can_serve() => return Ok((id, app)),
         filters if filters.out_of_sync == 0 => format!("{id} has no filter running; tell its owner"),
-        _ => format!("{id} is out of sync: its filters cannot reach the realm, so they refuse everyone; try again later"),
+        _ => {
+            format!("{id} is out of sync: its filters cannot reach the realm, so they refuse everyone; try again later")
+        }
     };
     Err(Refusal::new(Reason::OutOfSync, why))
 }

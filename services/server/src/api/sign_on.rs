@@ -51,18 +51,26 @@ pub(super) async fn hello(visit: Visit, hello: Hello) -> Result<Welcome, Refusal
     }
     let row = SignOn { counter: offer.nonce.checked_add(2).ok_or_else(malformed)?, ..row };
     let pending = PendingSignOn { id: session.id.to_vec(), expires_ms: challenge.expires_ms, row: Some(row), spends };
-    let (pending, authenticator) = (realm.keys().seal_message(PENDING_PURPOSE, &pending), server.describe(realm, &user));
-    sign_on::welcome(&hello, &session, &user.subject, &authenticator, pending, &realm.signing_key).map_err(|_| malformed())
+    let (pending, authenticator) =
+        (realm.keys().seal_message(PENDING_PURPOSE, &pending), server.describe(realm, &user));
+    sign_on::welcome(&hello, &session, &user.subject, &authenticator, pending, &realm.signing_key)
+        .map_err(|_| malformed())
 }
 
-async fn by_certificate(visit: &Visit, hello: &Hello, offer: &Offer, session: &Session) -> Result<(User, SignOn), Refusal> {
+async fn by_certificate(
+    visit: &Visit,
+    hello: &Hello,
+    offer: &Offer,
+    session: &Session,
+) -> Result<(User, SignOn), Refusal> {
     let (realm, message) = (&visit.realm, sign_on::signed_message(&hello.offer));
     let signature = (u16::try_from(hello.scheme).map_err(|_| malformed())?, hello.signature.as_slice());
     let verified = realm.user_trust.verify(&offer.chain, signature, &message, clock::now());
     let (holder, used) = verified.map_err(|refused| denied(refused.to_string()))?;
     let user = match holder {
         Holder::Named { store, username } => realm.directory.find_by_name(&store, &username).await,
-        Holder::Recorded => match visit.server.read::<IssuedCertificate>(&layout::certificate(&used.own_serial)).await? {
+        Holder::Recorded => match visit.server.read::<IssuedCertificate>(&layout::certificate(&used.own_serial)).await?
+        {
             Some((record, _)) if !record.revoked => realm.directory.find(&record.subject).await,
             Some(_) => return Err(denied("the certificate has been revoked; ask for a new one")),
             None => return Err(denied("the realm has no record of this certificate; ask for a new one")),
@@ -84,9 +92,15 @@ async fn by_grant(
     let grant = visit.realm.keys().open_message(GRANT_PURPOSE, &offer.grant).filter(|grant: &Grant| {
         grant.expires_ms > clock::now().0
             && grant.key_digest == crypto::sha256(&offer.one_time_key)
-            && signing::verify(&offer.one_time_key, ONE_TIME_KEY_PURPOSE, &sign_on::signed_message(&hello.offer), &hello.signature)
+            && signing::verify(
+                &offer.one_time_key,
+                ONE_TIME_KEY_PURPOSE,
+                &sign_on::signed_message(&hello.offer),
+                &hello.signature,
+            )
     });
-    let grant = grant.ok_or_else(|| denied("the browser's approval has expired or was for another client; log in again"))?;
+    let grant =
+        grant.ok_or_else(|| denied("the browser's approval has expired or was for another client; log in again"))?;
     let browser = visit.server.live(SignOnId::from_bytes(&grant.sign_on).ok_or_else(malformed)?).await?;
     spends.push(grant.id);
     let row = new_row(&visit.realm, session, &browser.user, browser.row.methods, visit.address);
@@ -102,7 +116,10 @@ pub(super) async fn device(visit: Visit, poll: DevicePoll) -> Result<DeviceState
         grant: String::new(),
     };
     if poll.handle.is_empty() {
-        return Ok(state(&OneTime { key_digest: crypto::sha256(&poll.one_time_key).to_vec(), ..one_time(DEVICE_CODE_LIFETIME) }));
+        return Ok(state(&OneTime {
+            key_digest: crypto::sha256(&poll.one_time_key).to_vec(),
+            ..one_time(DEVICE_CODE_LIFETIME)
+        }));
     }
     let expired = || denied("the code was not entered in time; log in again");
     let handle = realm.open_one_time(DEVICE_PURPOSE, &poll.handle, now).ok_or_else(expired)?;

@@ -10,7 +10,8 @@ use futures::stream::BoxStream;
 use rollcall_pki::{Leaf, Validity};
 use rollcall_protocol::control::control_server::{Control, ControlServer};
 use rollcall_protocol::control::{
-    Activity, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, Pull, RedeemReply, RedeemRequest, SignedUpdate,
+    Activity, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, Pull, RedeemReply, RedeemRequest,
+    SignedUpdate,
 };
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::stored::LoginTicket;
@@ -46,19 +47,25 @@ impl Control for Connection {
     type SubscribeStream = BoxStream<'static, Result<SignedUpdate, Status>>;
 
     async fn enrol(&self, request: Request<EnrolRequest>) -> Reply<EnrolReply> {
-        let _turn = self.server.enrolments.try_acquire().map_err(|_| Status::unavailable("too many filters are enrolling"))?;
+        let _turn =
+            self.server.enrolments.try_acquire().map_err(|_| Status::unavailable("too many filters are enrolling"))?;
         let (request, realm) = (request.into_inner(), self.server.realm());
-        let app = self.server.attestor.attest(request.token.trim(), &realm.bundle).await.map_err(|error| match error {
-            AttestError::Refused(_) => Status::unauthenticated(error.to_string()),
-            AttestError::Unavailable(_) => Status::unavailable(error.to_string()),
-        })?;
+        let app =
+            self.server.attestor.attest(request.token.trim(), &realm.bundle).await.map_err(|error| match error {
+                AttestError::Refused(_) => Status::unauthenticated(error.to_string()),
+                AttestError::Unavailable(_) => Status::unavailable(error.to_string()),
+            })?;
         let (leaf, now) = (Leaf::filter(&app, FILTER_CERTIFICATE_LIFETIME), clock::now());
         let issued = realm.bundle.keys.authority.issue_requested(&leaf, &request.certificate_request, now);
         let (validity, certificate_pem) = issued
             .and_then(|pem| Ok((Validity::of_pem(&pem)?, pem)))
             .map_err(|error| Status::invalid_argument(error.to_string()))?;
         tracing::debug!(%app, "a filter enrolled");
-        Ok(Response::new(EnrolReply { certificate_pem, app: app.into(), lifetime_ms: millis(validity.not_after.since(now)) }))
+        Ok(Response::new(EnrolReply {
+            certificate_pem,
+            app: app.into(),
+            lifetime_ms: millis(validity.not_after.since(now)),
+        }))
     }
 
     async fn subscribe(&self, request: Request<Streaming<Pull>>) -> Reply<Self::SubscribeStream> {
@@ -67,11 +74,12 @@ impl Control for Connection {
 
     async fn redeem(&self, request: Request<RedeemRequest>) -> Reply<RedeemReply> {
         let (app, request) = (self.app()?, request.into_inner());
-        let ticket = self.server.realm().keys().open_message(TICKET_PURPOSE, &request.ticket).filter(|ticket: &LoginTicket| {
-            ticket.app == app.as_str()
-                && ticket.expires_ms > clock::now().0
-                && crypto::same(&ticket.attempt_digest, &login::attempt_digest(&request.attempt_secret))
-        });
+        let ticket =
+            self.server.realm().keys().open_message(TICKET_PURPOSE, &request.ticket).filter(|ticket: &LoginTicket| {
+                ticket.app == app.as_str()
+                    && ticket.expires_ms > clock::now().0
+                    && crypto::same(&ticket.attempt_digest, &login::attempt_digest(&request.attempt_secret))
+            });
         let ticket = ticket.ok_or(Failure::Spent)?;
         let id = SignOnId::from_bytes(&ticket.sign_on).ok_or(Failure::Spent)?;
         let (pass, position) = self.server.enter(id, app, Some(&ticket.id)).await?;
@@ -84,7 +92,8 @@ impl Control for Connection {
         let realm = self.server.realm_at_least(row.sign_on.generation).await?;
         let (row, user) = self.server.review(&realm, &row.sign_on).await?.map_err(|_| Failure::Ended)?;
         // The review drops the pass of a user who is no longer entitled.
-        let session = realm.session(id, &row).filter(|_| row.passes.contains_key(app.as_str())).ok_or(Failure::Ended)?;
+        let session =
+            realm.session(id, &row).filter(|_| row.passes.contains_key(app.as_str())).ok_or(Failure::Ended)?;
         Ok(Response::new(Identity {
             subject: user.subject,
             username: user.username,
@@ -102,7 +111,14 @@ impl Control for Connection {
         let recently = clock::now().minus(server.realm().activity_interval() / 2);
         let is_due = |row: &Row| rules::is_browser(&row.sign_on) && Timestamp(row.sign_on.checked_in_ms) < recently;
         let holder = |pass: &Vec<u8>| server.view.read(|table| table.holder(app, PassId::from_bytes(pass)?));
-        let due: Vec<_> = request.get_ref().passes.iter().filter_map(holder).filter(|(_, row)| is_due(row)).map(|(id, _)| id).collect();
+        let due: Vec<_> = request
+            .get_ref()
+            .passes
+            .iter()
+            .filter_map(holder)
+            .filter(|(_, row)| is_due(row))
+            .map(|(id, _)| id)
+            .collect();
         let check_in = |live: &mut Live| {
             rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());
             Ok(())

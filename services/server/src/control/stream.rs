@@ -31,7 +31,11 @@ const REMEMBERED_HASHES: usize = 256;
 
 type Sender = mpsc::Sender<Result<SignedUpdate, Status>>;
 
-pub(super) fn serve(server: Arc<Server>, app: AppId, pulls: Streaming<Pull>) -> BoxStream<'static, Result<SignedUpdate, Status>> {
+pub(super) fn serve(
+    server: Arc<Server>,
+    app: AppId,
+    pulls: Streaming<Pull>,
+) -> BoxStream<'static, Result<SignedUpdate, Status>> {
     let (updates, stream) = mpsc::channel(16);
     tokio::spawn(async move { server.stop.run_until_cancelled(run(&server, app, pulls, updates)).await });
     ReceiverStream::new(stream).boxed()
@@ -51,7 +55,8 @@ async fn run(server: &Server, app: AppId, mut pulls: Streaming<Pull>, updates: S
             return server.writer.commit(forget).await.ok().map(drop);
         }
         let age = progress.borrow_and_update().age_within(MAX_VIEW_AGE);
-        let answer = age.zip(waiting.as_ref()).and_then(|(age, pull)| server.view.read(|table| feed.answer(pull, table, age)));
+        let answer =
+            age.zip(waiting.as_ref()).and_then(|(age, pull)| server.view.read(|table| feed.answer(pull, table, age)));
         if let Some(answer) = answer {
             waiting = None;
             // First, so that a filter that is ready is also counted.
@@ -129,7 +134,9 @@ impl Feed {
     fn push(&mut self, bulletin: Option<Bulletin>, table: &Table) -> Vec<Update> {
         let list = table.lists.get(&self.app);
         let (updates, hash) = match bulletin.as_deref() {
-            Some((News::Changed { change, hash }, at)) => (vec![self.publisher.change(change.clone(), *hash, *at)], *hash),
+            Some((News::Changed { change, hash }, at)) => {
+                (vec![self.publisher.change(change.clone(), *hash, *at)], *hash)
+            }
             Some((News::Replaced, _)) | None => {
                 self.bulletins = self.bulletins.resubscribe();
                 (self.publisher.snapshot(list, table.position), list.hash())

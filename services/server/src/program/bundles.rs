@@ -37,12 +37,14 @@ pub fn from_folder(folder: PathBuf) -> Files {
 /// Waits for the first good bundle, and then keeps the channel up to date.
 pub async fn follow(files: Files) -> anyhow::Result<watch::Receiver<Arc<ServerBundle>>> {
     let mut previous = None;
-    let changed = files.map_err(|error| format!("{error:#}")).filter(move |files| {
-        std::future::ready(previous.replace(files.clone()).as_ref() != Some(files))
-    });
+    let changed = files
+        .map_err(|error| format!("{error:#}"))
+        .filter(move |files| std::future::ready(previous.replace(files.clone()).as_ref() != Some(files)));
     let mut bundles = changed.filter_map(|files| {
         let bundle = files.and_then(|files| ServerBundle::from_files(&files).map_err(|error| error.to_string()));
-        std::future::ready(bundle.inspect_err(|error| tracing::warn!(error, "waiting for a good bundle")).ok().map(Arc::new))
+        std::future::ready(
+            bundle.inspect_err(|error| tracing::warn!(error, "waiting for a good bundle")).ok().map(Arc::new),
+        )
     });
     let (sender, receiver) = watch::channel(bundles.next().await.context("the bundle's source has closed")?);
     tokio::spawn(bundles.for_each(move |bundle| std::future::ready(drop(sender.send_replace(bundle)))));

@@ -62,7 +62,8 @@ async fn main() -> ExitCode {
 async fn serve(arguments: Arguments, stop: CancellationToken) -> anyhow::Result<()> {
     let (files, attestor): (_, Arc<dyn Attestor>) = match arguments.secret {
         Some(name) => {
-            let client = kube::Client::try_default().await.context("cannot reach Kubernetes; outside it use --config-dir")?;
+            let client =
+                kube::Client::try_default().await.context("cannot reach Kubernetes; outside it use --config-dir")?;
             (bundles::from_secret(client.clone(), &name), Arc::new(TokenReviews(client)))
         }
         None => (bundles::from_folder(arguments.config_dir.unwrap_or_default()), Arc::new(StaticTokens)),
@@ -72,7 +73,8 @@ async fn serve(arguments: Arguments, stop: CancellationToken) -> anyhow::Result<
     let access = bundles.borrow().etcd.clone().context("the bundle names no etcd")?;
     let store = EtcdStore::new(&access.endpoints, tls(&access), &access.prefix).await?;
     tokio::spawn(follow_etcd_access(store.clone(), access, bundles.clone()));
-    let (web, control, health) = (bind(arguments.listen)?, bind(arguments.control_listen)?, bind(arguments.health_listen)?);
+    let (web, control, health) =
+        (bind(arguments.listen)?, bind(arguments.control_listen)?, bind(arguments.health_listen)?);
     tracing::info!(realm = %bundles.borrow().settings.id, "serving");
     let options = Options { bundles, store: Arc::new(store), attestor, web: vec![web], control, health: Some(health) };
     Ok(rollcall_server::run(options, stop).await?)

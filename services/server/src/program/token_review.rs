@@ -34,7 +34,8 @@ impl Attestor for TokenReviews {
         let review = TokenReview { spec, ..TokenReview::default() };
         let review = Api::all(self.0.clone()).create(&PostParams::default(), &review).await.map_err(unavailable)?;
         let bound = review.status.and_then(|status| bound_pod(status, &audience));
-        let bound = bound.ok_or_else(|| refused(&format!("it is not a live pod's token for the audience {audience}")))?;
+        let bound =
+            bound.ok_or_else(|| refused(&format!("it is not a live pod's token for the audience {audience}")))?;
         let pods = Api::<Pod>::namespaced(self.0.clone(), &bound.namespace);
         let pod = pods.get_metadata_opt(&bound.name).await.map_err(unavailable)?;
         let pod = pod.filter(|pod| pod.uid() == Some(bound.uid)).ok_or_else(|| refused("its pod is gone"))?;
@@ -61,13 +62,18 @@ mod tests {
 
     #[test]
     fn only_a_pods_token_for_this_realm_names_a_pod() {
-        let extra = json!({"authentication.kubernetes.io/pod-name": ["wiki-0"], "authentication.kubernetes.io/pod-uid": ["u"]});
+        let extra =
+            json!({"authentication.kubernetes.io/pod-name": ["wiki-0"], "authentication.kubernetes.io/pod-uid": ["u"]});
         let user = json!({"username": "system:serviceaccount:docs:default", "extra": extra});
         let good = json!({"authenticated": true, "audiences": ["ours"], "user": user});
         let read = |status| bound_pod(serde_json::from_value(status).unwrap(), "ours");
-        assert_eq!(read(good.clone()), Some(BoundPod { namespace: "docs".into(), name: "wiki-0".into(), uid: "u".into() }));
+        assert_eq!(
+            read(good.clone()),
+            Some(BoundPod { namespace: "docs".into(), name: "wiki-0".into(), uid: "u".into() })
+        );
         let flaws = [("/authenticated", json!(false)), ("/audiences", json!(null)), ("/audiences/0", json!("api"))];
-        for (field, value) in flaws.into_iter().chain([("/user/username", json!("alice")), ("/user/extra", json!({}))]) {
+        for (field, value) in flaws.into_iter().chain([("/user/username", json!("alice")), ("/user/extra", json!({}))])
+        {
             let mut status = good.clone();
             *status.pointer_mut(field).unwrap() = value;
             assert_eq!(read(status), None, "{field}");

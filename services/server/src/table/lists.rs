@@ -38,7 +38,11 @@ pub(crate) enum News {
 
 impl Lists {
     pub(crate) fn get(&self, app: &AppId) -> &AllowList {
-        self.apps.get(app.as_str()).map(|app| &app.list).filter(|list| !list.settings().is_empty()).unwrap_or(&self.empty)
+        self.apps
+            .get(app.as_str())
+            .map(|app| &app.list)
+            .filter(|list| !list.settings().is_empty())
+            .unwrap_or(&self.empty)
     }
 
     pub(super) fn configure(&mut self, settings: BTreeMap<AppId, Arc<[u8]>>) {

@@ -63,7 +63,8 @@ impl Table {
             let entry = if let Change::Put(entry) = &change { Some(entry) } else { None };
             match key {
                 LiveKey::SignOn(id) => {
-                    let row = entry.and_then(|entry| Some(Row { sign_on: Arc::new(decode(entry)?), revision: entry.revision }));
+                    let row = entry
+                        .and_then(|entry| Some(Row { sign_on: Arc::new(decode(entry)?), revision: entry.revision }));
                     self.set_row(id, row, now);
                 }
                 LiveKey::Filter(app, instance) => {

@@ -58,7 +58,8 @@ pub(super) async fn device(visit: Visit, body: Bytes) -> Outcome {
     let turn = format!("device code {} {}", live.id, clock::now().seconds().unsigned_abs() / CODE_EVERY.as_secs());
     let written = visit.server.writer.commit(spend(commit, turn.as_bytes(), GRANT_LIFETIME)).await;
     Ok(visit.show(match written.map_err(|error| visit.failed(error.into()))? {
-        Some(_) => Notice::new(StatusCode::OK, "Code entered").text("The client signs on within seconds. You can close this tab."),
+        Some(_) => Notice::new(StatusCode::OK, "Code entered")
+            .text("The client signs on within seconds. You can close this tab."),
         None => Notice::new(StatusCode::CONFLICT, "Nothing was done")
             .text("That code was entered before, or you entered another one a moment ago.")
             .link("Try again", "/device"),

@@ -41,7 +41,11 @@ enum Destination<'a> {
     Portal,
     /// A page that lets a client sign on.
     Approval(String),
-    App { login: AppLogin, attempt_digest: Vec<u8>, app: &'a AppSettings },
+    App {
+        login: AppLogin,
+        attempt_digest: Vec<u8>,
+        app: &'a AppSettings,
+    },
 }
 
 pub(super) async fn show(visit: Visit) -> Outcome {
@@ -75,7 +79,8 @@ pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
         }
         Guess::Throttled { retry_in } => {
             let minutes = retry_in.as_secs() / 60 + 1;
-            let mut page = again(StatusCode::TOO_MANY_REQUESTS, &format!("Too many failed logins. Try again in {minutes} min."));
+            let mut page =
+                again(StatusCode::TOO_MANY_REQUESTS, &format!("Too many failed logins. Try again in {minutes} min."));
             page.headers_mut().insert(RETRY_AFTER, (retry_in.as_secs() + 1).into());
             return Ok(page);
         }
@@ -111,10 +116,16 @@ fn destination(visit: &Visit) -> Result<Destination<'_>, Stop> {
     }
     let refuse = |status, title, why| visit.stop(Notice::new(status, title).text(why).link("Go to your apps", "/"));
     let (id, app) = visit.realm.app(query.get("app")).ok_or_else(|| {
-        refuse(StatusCode::NOT_FOUND, "No such app", "This realm has no such app. Its owner should check its ProtectedApp.")
+        refuse(
+            StatusCode::NOT_FOUND,
+            "No such app",
+            "This realm has no such app. Its owner should check its ProtectedApp.",
+        )
     })?;
     let login = AppLogin { app: id.clone(), attempt: query.get("attempt").into(), state: query.get("state").into() };
-    match crypto::from_base64(&login.attempt).filter(|digest| digest.len() == 32 && login.state.len() <= MAX_STATE_BYTES) {
+    match crypto::from_base64(&login.attempt)
+        .filter(|digest| digest.len() == 32 && login.state.len() <= MAX_STATE_BYTES)
+    {
         Some(attempt_digest) => Ok(Destination::App { login, attempt_digest, app }),
         None => Err(refuse(StatusCode::BAD_REQUEST, "This link is incomplete", "Open the app again to get a new one.")),
     }
@@ -125,7 +136,10 @@ fn go_on(visit: &Visit, destination: &Destination<'_>, id: SignOnId, user: &User
         Destination::Portal => redirect("/"),
         Destination::Approval(path) => redirect(path),
         Destination::App { app, .. } if !rules::admits(app, user) => {
-            let why = format!("You are logged in as {}, who has no access to {}. Ask its owner.", user.username, app.display_name);
+            let why = format!(
+                "You are logged in as {}, who has no access to {}. Ask its owner.",
+                user.username, app.display_name
+            );
             visit.show(Notice::new(StatusCode::FORBIDDEN, "No access").text(why).link("Go to your apps", "/"))
         }
         Destination::App { login, attempt_digest, app } => {
@@ -141,7 +155,13 @@ fn go_on(visit: &Visit, destination: &Destination<'_>, id: SignOnId, user: &User
     }
 }
 
-fn form(visit: &Visit, destination: &Destination<'_>, status: StatusCode, problem: Option<&str>, username: &str) -> Page {
+fn form(
+    visit: &Visit,
+    destination: &Destination<'_>,
+    status: StatusCode,
+    problem: Option<&str>,
+    username: &str,
+) -> Page {
     let app = if let Destination::App { app, .. } = destination { Some(app.display_name.as_str()) } else { None };
     let username = if username.len() > MAX_USERNAME_SHOWN { "" } else { username };
     let form = Form { app, problem, username, token: visit.form_token() };

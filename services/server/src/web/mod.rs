@@ -58,7 +58,8 @@ async fn not_found(visit: Visit) -> Page {
 }
 
 async fn within_limits(State(server): State<Arc<Server>>, request: Request, next: Next) -> Response {
-    let length = request.headers().get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
+    let length =
+        request.headers().get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
     let notice = if length.is_some_and(|length| length > MAX_REQUEST_BYTES as u64) {
         let limit = format!("This server takes at most {MAX_REQUEST_BYTES} bytes in a request.");
         Notice::new(StatusCode::PAYLOAD_TOO_LARGE, "That is too large").text(limit)

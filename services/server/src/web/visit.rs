@@ -61,10 +61,12 @@ impl FromRequestParts<Arc<Server>> for Visit {
         let address = proxies.client(peer, &headers).map_err(|error| refuse(error.to_string()))?;
         if proxies.0.is_empty() && headers.contains_key("x-forwarded-for") {
             static WARNED: Once = Once::new();
-            let advice = "requests come through a proxy, so all users share its address; list it in spec.trustedProxies";
+            let advice =
+                "requests come through a proxy, so all users share its address; list it in spec.trustedProxies";
             WARNED.call_once(|| tracing::warn!(%peer, "{advice}"));
         }
-        let known = realm.cookies.get(&headers, FORM_COOKIE).filter(|secret| secret.len() == 22).and_then(crypto::from_base64);
+        let known =
+            realm.cookies.get(&headers, FORM_COOKIE).filter(|secret| secret.len() == 22).and_then(crypto::from_base64);
         let form_secret = crypto::base64(&known.unwrap_or_else(|| crypto::random::<16>().to_vec()));
         Ok(Self { server: server.clone(), address, headers, uri: parts.uri.clone(), form_secret, realm })
     }
@@ -89,7 +91,9 @@ impl Visit {
 
     /// A cookie's value is sealed for its name.
     pub(super) fn cookie(&self, name: &str) -> Option<Vec<u8>> {
-        self.realm.keys().open(&format!("cookie {name}"), &crypto::from_base64(self.realm.cookies.get(&self.headers, name)?)?)
+        self.realm
+            .keys()
+            .open(&format!("cookie {name}"), &crypto::from_base64(self.realm.cookies.get(&self.headers, name)?)?)
     }
 
     pub(super) fn set_cookie(&self, page: &mut Page, name: &str, value: &[u8], lifetime: Option<Duration>) {

@@ -43,7 +43,9 @@ impl File {
         let [format, epoch, revision] =
             counters(&database).map_err(|error| Error::Unusable(format!("cannot read the store: {error}")))?;
         if format != FORMAT {
-            return Err(Error::Unusable(format!("the store has format {format}; run the newer Rollcall that wrote it")));
+            return Err(Error::Unusable(format!(
+                "the store has format {format}; run the newer Rollcall that wrote it"
+            )));
         }
         Ok(Self { database, epoch, revision, collect_at: Timestamp(0) })
     }

@@ -113,7 +113,8 @@ impl Watcher {
                 Err(_) => continue,
             };
             self.revision = written.0;
-            let changes: Vec<_> = written.1.iter().filter(|change| change.key().starts_with(&self.prefix)).cloned().collect();
+            let changes: Vec<_> =
+                written.1.iter().filter(|change| change.key().starts_with(&self.prefix)).cloned().collect();
             if !changes.is_empty() {
                 return Ok(Event::Changes { revision: self.revision, changes });
             }

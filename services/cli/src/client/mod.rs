@@ -1,0 +1,43 @@
+//! The commands that sign on, and those that use a sign-on.
+
+pub(crate) mod certificates;
+pub(crate) mod connect;
+pub(crate) mod login;
+pub(crate) mod logout;
+pub(crate) mod open;
+mod secrets;
+pub(crate) mod sessions;
+pub(crate) mod status;
+mod table;
+mod which;
+
+use rollcall_client::{Error, Kind};
+
+use crate::failure::{Code, Failure};
+
+type Outcome = Result<(), Error>;
+
+/// Gives a client's error its exit code. It may quote a server, whose words must not steer the terminal.
+pub(crate) fn failure(error: Error) -> Failure {
+    let code = match error.kind {
+        Kind::Failed => Code::Failed,
+        Kind::InvalidInput => Code::InvalidInput,
+        Kind::NotSignedOn => Code::NotSignedOn,
+        Kind::Refused => Code::Refused,
+        Kind::Unreachable => Code::Unreachable,
+        Kind::OutOfSync => Code::OutOfSync,
+    };
+    Failure::new(code, printable(&error))
+}
+
+fn printable(text: &impl ToString) -> String {
+    text.to_string().replace(char::is_control, "\u{fffd}")
+}
+
+fn invalid(message: impl std::fmt::Display) -> Error {
+    Error::new(Kind::InvalidInput, message)
+}
+
+fn unexpected() -> Error {
+    Error::new(Kind::Failed, "the realm's answer does not fit the request; use a client of the same release")
+}

@@ -1,0 +1,20 @@
+//! The user's side of a sign-on: an agent that holds its keys and checks in, and the means to talk to it.
+
+pub mod agent;
+mod api;
+mod approval;
+mod error;
+mod handle;
+mod home;
+pub mod launch;
+mod loopback;
+mod messages;
+pub mod platform;
+mod sign_on;
+pub mod tunnels;
+
+pub use api::RealmAddress;
+pub use error::{Error, Kind};
+pub use handle::Agent;
+pub use home::{Home, Record};
+pub use messages::{AppStatus, Login, Method, Prompt, Status};

@@ -1,0 +1,82 @@
+//! Carrying local connections to an app's filter.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use rollcall_runtime::listen::accept;
+use rollcall_tunnel::Dialer;
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, copy, copy_bidirectional};
+use tokio::net::{TcpListener, TcpStream};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use url::Url;
+
+use crate::{Agent, Error, Kind, platform};
+
+/// The way to one app.
+#[derive(Clone)]
+pub struct Route {
+    agent: Agent,
+    app: String,
+    dialer: Dialer,
+    pub url: Url,
+}
+
+impl Route {
+    /// Fails if the user may not enter the app, or it is out of sync.
+    pub async fn find(agent: Agent, app: String) -> Result<Self, Error> {
+        platform::guard_memory();
+        let pass = agent.enter(&app).await?;
+        Ok(Self { dialer: Dialer::new(pass.authority_pem.as_deref())?, url: pass.url, agent, app })
+    }
+
+    /// One connection, on standard input and output. It ends when the app's side does.
+    pub async fn serve_stdio(&self) -> Result<(), Error> {
+        let (mut from_app, mut to_app) = tokio::io::split(self.dial().await?);
+        let upward = async {
+            let _ = copy(&mut tokio::io::stdin(), &mut to_app).await;
+            let _ = to_app.shutdown().await;
+            std::future::pending().await
+        };
+        let mut output = tokio::io::stdout();
+        tokio::select! {
+            reason = self.agent.ended() => Err(reason),
+            never = upward => never,
+            copied = copy(&mut from_app, &mut output) => copied.map(drop).map_err(|error| {
+                Error::new(Kind::Unreachable, format!("the connection to {} was cut: {error}", self.app))
+            }),
+        }
+    }
+
+    /// Serves this OS user's connections until the sign-on ends, and returns why it did.
+    pub async fn serve_port(self, listener: TcpListener, report: fn(Error)) -> Error {
+        let (route, stop, connections) = (Arc::new(self), CancellationToken::new(), TaskTracker::new());
+        let accepting = accept(listener, &stop, &connections, |stream, peer| {
+            let route = route.clone();
+            async move { route.carry(stream, peer).await.unwrap_or_else(report) }
+        });
+        let ending = async {
+            let reason = route.agent.ended().await;
+            stop.cancel();
+            reason
+        };
+        tokio::join!(accepting, ending).1
+    }
+
+    async fn carry(&self, mut local: TcpStream, peer: SocketAddr) -> Result<(), Error> {
+        if !platform::is_own_connection(&local).await {
+            return Err(Error::new(
+                Kind::Refused,
+                format!("refused {peer}, which is another OS user's or closed at once"),
+            ));
+        }
+        // Either side may leave abruptly, and its program says so itself.
+        let _ = copy_bidirectional(&mut local, &mut self.dial().await?).await;
+        Ok(())
+    }
+
+    async fn dial(&self) -> Result<impl AsyncRead + AsyncWrite + Unpin + use<>, Error> {
+        let pass = self.agent.enter(&self.app).await?;
+        Ok(self.dialer.connect(&pass.url, &pass.token, &pass.key).await?)
+    }
+}
