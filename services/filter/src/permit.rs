@@ -75,7 +75,8 @@ impl Permit {
             Basis::Address(seat) => config.proxy.by_address.is_some() && !seat.is_vacated() && !route.is_narrowed(),
             Basis::Pass(pass) => {
                 let holder = self.filter.holder(pass, config).await?;
-                return holder.may_take(&route).then_some(Some(holder)).ok_or(Refusal::Forbidden);
+                let refusal = if route.is_ambiguous() { Refusal::AmbiguousPath } else { Refusal::Forbidden };
+                return holder.may_take(&route).then_some(Some(holder)).ok_or(refusal);
             }
         };
         admitted.then_some(None).ok_or(Refusal::NotSignedOn)

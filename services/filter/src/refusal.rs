@@ -9,6 +9,11 @@ pub(crate) enum Refusal {
     NotSignedOn,
     #[error("Your account may not use this page. Ask the app's owner for access, or log out and use another account.")]
     Forbidden,
+    #[error(
+        "Apps can read this address in several ways, as it holds a dot segment, a semicolon, an encoded separator or \
+         the like. So it is open only to users who may use every page of this app."
+    )]
+    AmbiguousPath,
     #[error("Another site made this request. To allow that, list the site in the app's filter.allowedOrigins.")]
     CrossOrigin,
     #[error("A tunnel serves only localhost and the app's own host name. Use one of those in the address.")]
@@ -48,6 +53,7 @@ impl Refusal {
         match self {
             Self::NotSignedOn => (StatusCode::UNAUTHORIZED, "login-required", "Log in to continue"),
             Self::Forbidden => (StatusCode::FORBIDDEN, "forbidden", "No access"),
+            Self::AmbiguousPath => (StatusCode::FORBIDDEN, "ambiguous-path", "Unclear address"),
             Self::CrossOrigin => (StatusCode::FORBIDDEN, "cross-origin", "Request from another site"),
             Self::ForeignHost => (StatusCode::FORBIDDEN, "foreign-host", "Wrong host name"),
             Self::OutOfSync => (StatusCode::SERVICE_UNAVAILABLE, OUT_OF_SYNC, "Closed for now"),

@@ -28,6 +28,7 @@ struct Rule {
 #[derive(Debug, Default, PartialEq)]
 pub struct Route {
     public: bool,
+    ambiguous: bool,
     rules: Vec<usize>,
 }
 
@@ -54,11 +55,12 @@ impl Policy {
         }
         // Apps disagree on what an ambiguous path names, so it could be anything.
         let Some(path) = RequestPath::parse(raw_path) else {
-            return Route { public: false, rules: (0..self.rules.len()).collect() };
+            return Route { public: false, ambiguous: true, rules: (0..self.rules.len()).collect() };
         };
         let applies = |rule: &Rule| rule.paths.iter().any(|prefix| prefix.may_contain(&path));
         let rules: Vec<_> = self.rules.iter().enumerate().filter(|(_, rule)| applies(rule)).map(|(at, _)| at).collect();
-        Route { public: rules.is_empty() && self.public.iter().any(|prefix| prefix.surely_contains(&path)), rules }
+        let public = rules.is_empty() && self.public.iter().any(|prefix| prefix.surely_contains(&path));
+        Route { public, ambiguous: false, rules }
     }
 
     /// `None` for a user outside the app's audience.
@@ -78,6 +80,11 @@ impl Route {
     /// Whether anyone may have it, signed on or not.
     pub fn is_public(&self) -> bool {
         self.public
+    }
+
+    /// Whether every rule applies because the path could name anything.
+    pub fn is_ambiguous(&self) -> bool {
+        self.ambiguous
     }
 
     /// Whether a rule applies, so that it matters who the user is.

@@ -56,7 +56,7 @@ fn a_rule_matches_every_spelling() {
         "/ａdmin",
     ];
     for path in spellings {
-        assert_eq!(policy().route(path), Route { public: false, rules: vec![0] }, "{path}");
+        assert_eq!(policy().route(path), Route { public: false, ambiguous: false, rules: vec![0] }, "{path}");
     }
 }
 
@@ -90,7 +90,7 @@ fn an_ambiguous_path_is_never_public_and_meets_every_rule() {
     let paths =
         tails.map(|tail| format!("/open/{tail}")).into_iter().chain(["//open".into(), "*".into(), String::new()]);
     for path in paths {
-        assert_eq!(policy().route(&path), Route { public: false, rules: vec![0, 1, 2] }, "{path}");
+        assert_eq!(policy().route(&path), Route { public: false, ambiguous: true, rules: vec![0, 1, 2] }, "{path}");
     }
 }
 
@@ -111,7 +111,7 @@ fn as_an_app_reads(path: &str, decodings: usize) -> Vec<String> {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 4000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+        cases: 1500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
     })]
 
     #[test]

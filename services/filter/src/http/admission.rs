@@ -56,12 +56,9 @@ impl Visit<'_> {
         if let Some(pass) = &self.session.tunnel {
             return Ok(pass.clone());
         }
-        let mut cookies = self.config.cookies.all(&self.head.headers).filter(|(name, _)| *name == SESSION_COOKIE);
-        let token = cookies
-            .by_ref()
+        let token = (self.config.cookies.all(&self.head.headers).filter(|(name, _)| *name == SESSION_COOKIE))
             .take(MAX_SESSION_COOKIES)
             .find_map(|(_, text)| SessionToken::verify(&self.config.settings.keys, Carrier::Cookie, text));
-        drop(cookies);
         self.session.connection.filter.pass(token.ok_or(Refusal::NotSignedOn)?).await
     }
 

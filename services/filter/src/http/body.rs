@@ -1,7 +1,7 @@
 //! Bodies in transit. They move a frame at a time, so their size does not matter, and stop when their permit lapses.
 
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -15,6 +15,7 @@ use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::{BodyExt, Either, Full, Limited};
 use hyper::body::Incoming;
 use rollcall_runtime::http::BoxError;
+use rollcall_runtime::lock;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -23,7 +24,7 @@ use crate::config::Config;
 use crate::permit::Permit;
 use crate::refusal::Refusal;
 
-/// Less than this fits in the buffers, so it cannot be held up by a client that does not read.
+/// Less than this fits in a socket's buffers, so it cannot be held up by a client that does not read.
 const STALL_BYTES: usize = 64 * 1024;
 const DISCARD_BYTES: usize = 4 << 20;
 const DISCARD_TIMEOUT: Duration = Duration::from_secs(5);
@@ -32,7 +33,8 @@ const DISCARD_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) type Body = Either<Full<Bytes>, Guarded>;
 
 pub(crate) struct Guarded {
-    inner: Incoming,
+    /// The watchdog lets go of the app by leaving its reason here.
+    inner: Arc<Mutex<Result<Incoming, Refusal>>>,
     permit: Arc<Permit>,
     /// `None` once the body has been cut.
     lapsed: Option<BoxFuture<'static, Refusal>>,
@@ -43,8 +45,9 @@ pub(crate) struct Guarded {
 
 pub(super) enum Direction {
     Upload(Arc<Config>),
-    /// With the means to drop the client's connection, if this body has it to itself.
-    Download(Option<CancellationToken>),
+    /// With the means to drop the client's connection, which this body has to itself.
+    Http1Download(CancellationToken),
+    Http2Download,
     GrpcDownload,
 }
 
@@ -70,7 +73,25 @@ impl Guarded {
         lapsed: BoxFuture<'static, Refusal>,
         direction: Direction,
     ) -> Self {
-        Self { inner, permit, lapsed: Some(lapsed), direction, moved: 0, watchdog: None }
+        // An HTTP/2 client can refuse even the first byte.
+        let may_stall =
+            matches!(direction, Direction::Http2Download | Direction::GrpcDownload) && !inner.is_end_stream();
+        let inner = Arc::new(Mutex::new(Ok(inner)));
+        let mut body = Self { inner, permit, lapsed: Some(lapsed), direction, moved: 0, watchdog: None };
+        if may_stall {
+            body.watch(None);
+        }
+        body
+    }
+
+    /// A body is not polled while its client is not reading, so one that may stall is watched from outside too.
+    fn watch(&mut self, connection: Option<CancellationToken>) {
+        let inner = self.inner.clone();
+        let watchdog = self.permit.clone().lapsed().map(move |refusal| {
+            *lock(&inner) = Err(refusal);
+            connection.inspect(CancellationToken::cancel);
+        });
+        self.watchdog = Some(AbortOnDropHandle::new(tokio::spawn(watchdog)));
     }
 
     /// An error, so that what has arrived is not taken for the whole. gRPC can be told the reason.
@@ -84,15 +105,18 @@ impl Guarded {
         Ok(Frame::trailers(trailers))
     }
 
-    /// A body is not polled while its client is not reading, so a long one is watched from outside too.
-    fn count(&mut self, bytes: usize) {
-        self.moved = self.moved.saturating_add(bytes);
-        if let Direction::Download(abort) = &mut self.direction
-            && let Some(abort) = abort.take_if(|_| self.moved > STALL_BYTES)
-        {
-            let watchdog = self.permit.clone().lapsed().map(move |_| abort.cancel());
-            self.watchdog = Some(AbortOnDropHandle::new(tokio::spawn(watchdog)));
+    fn pass_on(&mut self, mut frame: Frame<Bytes>) -> Frame<Bytes> {
+        self.permit.note_traffic();
+        self.moved = self.moved.saturating_add(frame.data_ref().map_or(0, Bytes::len));
+        match (frame.trailers_mut(), &self.direction) {
+            (Some(trailers), Direction::Upload(config)) => headers::clean_request(trailers, &config.identity_headers),
+            (Some(trailers), _) => headers::clean_response(trailers),
+            (None, Direction::Http1Download(connection)) if self.moved > STALL_BYTES && self.watchdog.is_none() => {
+                self.watch(Some(connection.clone()));
+            }
+            (None, _) => {}
         }
+        frame
     }
 }
 
@@ -106,24 +130,18 @@ impl http_body::Body for Guarded {
             Some(Poll::Ready(refusal)) => return Poll::Ready(Some(self.cut(refusal))),
             Some(Poll::Pending) => {}
         }
-        let Some(mut frame) = ready!(Pin::new(&mut self.inner).poll_frame(cx)).transpose()? else {
-            return Poll::Ready(None);
-        };
-        self.permit.note_traffic();
-        self.count(frame.data_ref().map_or(0, Bytes::len));
-        match (frame.trailers_mut(), &self.direction) {
-            (Some(trailers), Direction::Upload(config)) => headers::clean_request(trailers, &config.identity_headers),
-            (Some(trailers), _) => headers::clean_response(trailers),
-            (None, _) => {}
-        }
-        Poll::Ready(Some(Ok(frame)))
+        let polled = lock(&self.inner).as_mut().map(|inner| Pin::new(inner).poll_frame(cx)).map_err(|why| *why);
+        Poll::Ready(match polled {
+            Ok(polled) => ready!(polled).transpose()?.map(|frame| Ok(self.pass_on(frame))),
+            Err(refusal) => Some(self.cut(refusal)),
+        })
     }
 
     fn is_end_stream(&self) -> bool {
-        self.inner.is_end_stream()
+        lock(&self.inner).as_ref().is_ok_and(Incoming::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.inner.size_hint()
+        lock(&self.inner).as_ref().map(Incoming::size_hint).unwrap_or_default()
     }
 }

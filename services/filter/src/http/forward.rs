@@ -32,8 +32,8 @@ impl Session {
         let upgrade = head.extensions.remove::<OnUpgrade>().filter(|_| kind == Kind::WebSocket);
         let download = match head.version {
             _ if kind == Kind::Grpc => Direction::GrpcDownload,
-            Version::HTTP_2 => Direction::Download(None),
-            _ => Direction::Download(Some(connection.abort.clone())),
+            Version::HTTP_2 => Direction::Http2Download,
+            _ => Direction::Http1Download(connection.abort.clone()),
         };
         self.rewrite(&admitted, kind, &mut head, &upload)
             .map_err(|_| Refusal::Malformed("The address is not valid."))?;

@@ -81,9 +81,10 @@ pub(super) fn clean_response(headers: &mut HeaderMap) {
 }
 
 fn remove_hop_by_hop_and(headers: &mut HeaderMap, unwanted: impl Fn(&HeaderName) -> bool) {
-    let is_named = |name: &str| tokens(headers, CONNECTION).any(|token| token.eq_ignore_ascii_case(name.as_bytes()));
-    let doomed = |name: &&HeaderName| HOP_BY_HOP.contains(&name.as_str()) || is_named(name.as_str()) || unwanted(name);
-    for name in headers.keys().filter(doomed).cloned().collect::<Vec<_>>() {
+    let named = tokens(headers, CONNECTION).filter_map(|token| std::str::from_utf8(token).ok());
+    let named = named.filter(|name| headers.contains_key(*name)).filter_map(|name| name.parse().ok());
+    let known = headers.keys().filter(|name| HOP_BY_HOP.contains(&name.as_str()) || unwanted(name)).cloned();
+    for name in named.chain(known).collect::<Vec<HeaderName>>() {
         headers.remove(name);
     }
 }
