@@ -1,6 +1,8 @@
 //! What the app is told, and what a client cannot make it believe.
 
+use futures::{StreamExt, stream};
 use http::Method;
+use rollcall_tests::http_client;
 use serde_json::{Value, json};
 
 use crate::client::{header, seen, send};
@@ -193,4 +195,18 @@ async fn another_site_cannot_write_or_open_a_websocket_unless_it_is_listed() {
     assert_eq!(public["headers"]["x-forwarded-user"], Value::Null);
     let logout = send(alice.request(Method::POST, "/.rollcall/logout").header("origin", FRIEND)).await;
     assert_eq!((logout.status().as_u16(), alice.status("/notes").await.as_u16()), (403, 200));
+}
+
+#[tokio::test]
+async fn users_who_share_connections_are_never_taken_for_each_other() {
+    let site = Site::start().await;
+    let (alice, root) = (site.log_in("alice").await, site.log_in("root").await);
+    let users = [(alice.cookie, json!("alice")), (root.cookie, json!("root")), (String::new(), Value::Null)];
+    let (ingress, url) = (http_client(), site.at("/public"));
+    let requests = stream::iter(users.iter().cycle().take(1500));
+    let check = async |(cookie, user): &(String, Value)| {
+        assert_eq!(seen(ingress.get(&url).header("cookie", cookie)).await["headers"]["x-forwarded-user"], *user);
+    };
+    requests.for_each_concurrent(64, check).await;
+    assert_eq!(site.app.targets().len(), 1500);
 }

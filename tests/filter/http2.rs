@@ -11,6 +11,7 @@ use tonic_health::pb::health_client::HealthClient;
 use crate::client::{Client, seen};
 use crate::site::{Site, proxy};
 use crate::soon;
+use crate::streams::greeted;
 
 async fn curl(client: &Client, path: &str, options: &[&str]) -> String {
     let mut curl = Command::new("curl");
@@ -59,7 +60,9 @@ async fn curl_receives_events_as_they_happen() {
 #[tokio::test]
 async fn an_app_can_ask_for_http2_throughout() {
     let site = Site::with(|app| proxy(app).upstream_http2 = true).await;
-    assert_eq!(seen(site.log_in("alice").await.get("/notes")).await["version"], "HTTP/2.0");
+    let alice = site.log_in("alice").await;
+    assert_eq!(seen(alice.get("/notes")).await["version"], "HTTP/2.0");
+    greeted(&alice, "/socket", "alice").await;
 }
 
 #[tokio::test]

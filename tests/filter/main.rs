@@ -8,10 +8,12 @@ mod headers;
 mod http2;
 mod lifecycle;
 mod login;
+mod odd_apps;
 mod outages;
 mod paths;
 mod site;
 mod streams;
+mod tunnel;
 
 /// Fails the test, rather than hanging it, if `step` never finishes.
 async fn soon<T>(step: impl Future<Output = T>) -> T {

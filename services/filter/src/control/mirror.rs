@@ -113,3 +113,78 @@ fn configure(app: &AppId, settings: &[u8]) -> Option<Arc<Config>> {
     let config = Config::parse(app.clone(), settings);
     config.inspect_err(|error| tracing::error!(%app, %error, "the filter is closed")).ok().map(Arc::new)
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+    use rollcall_protocol::control::{Change, Position};
+    use rollcall_protocol::crypto::Key;
+    use rollcall_protocol::ids::PassId;
+    use rollcall_protocol::list::{AllowList, Publisher};
+    use rollcall_protocol::signing::SigningKey;
+
+    use super::*;
+    use crate::roster::Seat;
+
+    #[derive(Clone, Debug)]
+    enum Step {
+        Set { member: u8, version: Option<u64>, lost: bool },
+        Pull,
+        Expire,
+    }
+
+    fn steps() -> impl Strategy<Value = Vec<Step>> {
+        let set = (0..4_u8, prop::option::of(0..3_u64), prop::bool::weighted(0.2));
+        let set = set.prop_map(|(member, version, lost)| Step::Set { member, version, lost });
+        prop::collection::vec(prop_oneof![6 => set, 2 => Just(Step::Pull), 1 => Just(Step::Expire)], 0..30)
+    }
+
+    fn pass(number: u8) -> Member {
+        Member::Pass(PassId([number; 16]))
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 100, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn requests_see_exactly_the_replicas_list_and_every_seat_that_left_it_is_vacated(steps in steps()) {
+            let (app, key): (AppId, _) = ("docs/wiki".parse().unwrap(), SigningKey::from_seed(&Key::random()).unwrap());
+            let (roster, mut mirror, mut truth) = (Roster::default(), Mirror::default(), AllowList::default());
+            let (mut publisher, at, now) = (Publisher::new(app.clone(), vec![1; 16]), Position::default(), Timestamp(1));
+            mirror.replica.begin_stream(app.clone(), [1; 16]);
+            let mut seats: Vec<(Member, Arc<Seat>)> = Vec::new();
+            for step in steps {
+                let updates = match step {
+                    Step::Set { member, version, lost } => {
+                        truth.set(pass(member), version);
+                        let (mut change, wire) = (Change::default(), pass(member).to_wire(version.unwrap_or_default()));
+                        if version.is_some() { &mut change.added } else { &mut change.removed }.push(wire);
+                        Vec::from_iter(Some(publisher.change(change, truth.hash(), at)).filter(|_| !lost))
+                    }
+                    Step::Pull => publisher.answer(&mirror.replica.pull(now), &truth, at, Duration::ZERO),
+                    Step::Expire => {
+                        prop_assert!(!mirror.expire(&roster, now));
+                        let was_open = mirror.replica.confirmed_at().is_some();
+                        prop_assert_eq!(mirror.expire(&roster, now + LIMIT_WITHOUT_SETTINGS), was_open);
+                        Vec::new()
+                    }
+                };
+                for update in updates {
+                    mirror.receive(&roster, &app, &Publisher::sign(&key, update, now), &[key.public()]).unwrap();
+                }
+                for member in (0..4).map(pass) {
+                    let seat = roster.seat(member);
+                    prop_assert_eq!(seat.as_ref().map(|seat| seat.version()), mirror.replica.list().version(&member));
+                    seats.extend(seat.map(|seat| (member, seat)));
+                }
+                for (member, seat) in &seats {
+                    let is_current = roster.seat(*member).is_some_and(|current| Arc::ptr_eq(&current, seat));
+                    prop_assert_eq!(seat.is_vacated(), !is_current);
+                }
+            }
+        }
+    }
+}

@@ -7,6 +7,8 @@ mod link;
 mod mirror;
 mod server;
 mod subscription;
+#[cfg(test)]
+mod tests;
 
 use std::io;
 
