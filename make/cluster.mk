@@ -34,7 +34,7 @@ check-crds: generator ## Fail if the CRDs or deploy/rollcall.yaml are out of dat
 cluster-tools: ## Build Kubernetes, etcd and Helm for the tests, once
 	.ci/install ca-certificates jq
 	command -v go >/dev/null || .ci/install golang-go
-	$(HARNESS)/build "$(CLUSTER)"
+	$(HARNESS)/with-go $(HARNESS)/build "$(CLUSTER)"
 
 lint-chart: cluster-tools ## Lint the Helm chart
 	"$(CLUSTER)/bin/helm" lint --strict --quiet charts/rollcall --kube-version 1.33.0 --set 'namespaces={sso}'
@@ -42,7 +42,7 @@ lint-chart: cluster-tools ## Lint the Helm chart
 test-images: cluster-tools ## Write the images that the cluster tests run
 	.ci/install busybox-static chromium chromium-driver curl openssh-client openssh-server openssl
 	$(MAKE) image PROFILE=dev IMAGE=localhost/rollcall:test ARCHIVE="$(CLUSTER)/images/rollcall.tar"
-	$(HARNESS)/fixtures "$(CLUSTER)"
+	$(HARNESS)/with-go $(HARNESS)/fixtures "$(CLUSTER)"
 
 ifdef ROLLCALL_TEST_KUBECONFIG
 test-cluster:

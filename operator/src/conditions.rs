@@ -34,7 +34,7 @@ pub async fn publish(cluster: &Cluster, kind: Kind, resource: &Value, checks: &[
     {
         let (namespace, name) = (resource.namespace(), resource.name());
         tracing::info!(kind = kind.name, namespace, name, reason = ready.reason, "{}", ready.message);
-        let expected = matches!(ready.reason.as_str(), READY | "Starting" | "Updating");
+        let expected = matches!(ready.reason.as_str(), READY | "Starting" | "Updating" | "NoWorkload");
         let severity = if expected { EventType::Normal } else { EventType::Warning };
         announce(cluster, kind, resource, severity, &Fault::new(&ready.reason, &ready.message)).await;
     }

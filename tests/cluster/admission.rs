@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Corp, OPERATOR, Space, eventually, expect, has_filter, is_ready, sample_app, workload};
+use crate::support::{Corp, OPERATOR, Space, eventually, expect, has_filter, is_ready, release, sample_app, workload};
 
 fn protected(pod: &Value) -> bool {
     has_filter(pod) && is_ready(pod)
@@ -94,6 +94,8 @@ fn with_the_operator_down_annotated_pods_wait_and_all_else_goes_on() {
     space.apply(&workload("Deployment", "guarded", sample_app("Guarded"), Some("guarded")));
     space.await_pod("guarded", protected);
 
+    // So that no other test's app leaves the realm meanwhile.
+    operator.await_gone("namespaces --field-selector status.phase=Terminating");
     operator.kubectl("scale deployment/rollcall-operator --replicas=0");
     operator.await_gone("pods --selector app.kubernetes.io/component=operator");
     // It must come back without the certificate that it left with.
@@ -117,6 +119,16 @@ fn with_the_operator_down_annotated_pods_wait_and_all_else_goes_on() {
     space.await_pod("guarded", protected);
     space.await_ready("protectedapp/guarded");
     assert_eq!(bundle(), before, "a restart of the operator must change nothing for the servers");
+
+    release("upgrade", ",filter.resources.requests.cpu=11m");
+    eventually("only the new operator is left", || {
+        let pods = operator.kubectl("get pods --selector app.kubernetes.io/component=operator --output name");
+        expect(pods, |pods| pods.lines().count() == 1)
+    });
+    space.kubectl("annotate deployment/plain rollcall.dev/app=guarded");
+    let requests = |pod: Value| pod["spec"]["initContainers"][1]["resources"]["requests"]["cpu"].clone();
+    assert_eq!(requests(space.await_pod("plain", protected)), "11m");
+    assert_eq!(requests(space.await_pod("guarded", protected)), "10m", "an upgrade restarts no app");
     space.remove();
 }
 

@@ -167,6 +167,8 @@ fn drift_is_undone(space: &Space) {
 
     let keys = space.get("secret/lab-keys")["data"]["realm-keys.json"].clone();
     let member = space.get("pod/lab-etcd-0")["metadata"]["uid"].clone();
+    space.kubectl(r#"patch secret lab-keys --patch {"stringData":{"realm-keys.json":"damaged"}}"#);
+    space.await_reason(REALM, "KeysUnusable");
     space.kubectl("delete secret lab-keys");
     await_field("secret/lab-keys", "/data/realm-keys.json", &keys);
     // etcd's CA had no copy, so its members start again with a new one.

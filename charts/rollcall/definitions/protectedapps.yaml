@@ -123,10 +123,10 @@ spec:
                   message: this release does not support it and will not ignore it; remove it
                   rule: "!has(self.cedar)"
               cas:
-                additionalProperties: true
                 description: Reserved. This release refuses it.
                 nullable: true
                 type: object
+                x-kubernetes-preserve-unknown-fields: true
               displayName:
                 description: The name in the portal. The default is the app's name.
                 maxLength: 100
@@ -328,7 +328,7 @@ spec:
                   rule: self.capture != 'Takeover'
                 - fieldPath: .publicPaths
                   message: this has no meaning for a TCP app; remove it
-                  rule: self.protocol != 'TCP' || !has(self.publicPaths)
+                  rule: self.protocol != 'TCP' || !has(self.publicPaths) || size(self.publicPaths) == 0
                 - fieldPath: .byAddress
                   message: >-
                     a TCP app takes clients by address on a port of their own, and an HTTP app on
@@ -340,10 +340,10 @@ spec:
                   travel unencrypted.
                 type: boolean
               oidc:
-                additionalProperties: true
                 description: Reserved. This release refuses it.
                 nullable: true
                 type: object
+                x-kubernetes-preserve-unknown-fields: true
               realmRef:
                 description: The realm whose users sign on to this app.
                 properties:
@@ -362,10 +362,10 @@ spec:
                 - name
                 type: object
               saml:
-                additionalProperties: true
                 description: Reserved. This release refuses it.
                 nullable: true
                 type: object
+                x-kubernetes-preserve-unknown-fields: true
               url:
                 description: >-
                   Where users reach the app, such as https://wiki.example.com or
@@ -404,7 +404,7 @@ spec:
               rule: "!has(self.filter) || (self.filter.protocol == 'TCP') == self.url.startsWith('tcp://')"
             - fieldPath: .access.rules
               message: this has no meaning for a TCP app; remove it
-              rule: "!self.url.startsWith('tcp://') || !has(self.access) || !has(self.access.rules)"
+              rule: "!self.url.startsWith('tcp://') || !has(self.access) || !has(self.access.rules) || size(self.access.rules) == 0"
           status:
             description: What the operator last saw.
             nullable: true

@@ -1326,7 +1326,7 @@ spec:
                 - message: >-
                     checkInTimeout (default 90s) must be longer than checkInInterval (default 30s),
                     or every sign-on would end; make it about three times as long
-                  rule: "duration(has(self.checkInTimeout) ? self.checkInTimeout : '90s') > duration(has(self.checkInInterval) ? self.checkInInterval : '30s')"
+                  rule: "(has(self.checkInTimeout) && !self.checkInTimeout.matches('^([0-9]+(h|ms|m|s))+$')) || (has(self.checkInInterval) && !self.checkInInterval.matches('^([0-9]+(h|ms|m|s))+$')) || duration(has(self.checkInTimeout) ? self.checkInTimeout : '90s') > duration(has(self.checkInInterval) ? self.checkInInterval : '30s')"
               tls:
                 description: >-
                   Has the servers terminate TLS themselves. Without it they speak plain HTTP to a

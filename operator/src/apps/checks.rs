@@ -31,10 +31,8 @@ impl<'a> Users<'a> {
 /// `None` while the realm has yet to judge this generation of the app.
 pub fn verdict(app: &Value, id: &AppId, report: &Report) -> Option<Result<(), Fault>> {
     match (report.verdicts.get(id), &report.serving) {
-        (Some(((uid, generation), verdict)), _)
-            if uid == app.uid() && *generation == app.number("/metadata/generation") =>
-        {
-            Some(verdict.clone())
+        (Some(it), _) if it.uid == app.uid() && it.generation == app.number("/metadata/generation") => {
+            Some(it.outcome.clone())
         }
         (_, Err(fault)) if report.trust.is_none() => Some(Err(realm_not_ready(fault))),
         _ => None,

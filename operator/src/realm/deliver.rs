@@ -45,7 +45,7 @@ pub async fn deliver(
     if let (None, Err(fault)) = (&previous, &compiled) {
         return Err(fault.clone());
     }
-    let (keys, authority) = keys(owned, previous.as_ref(), now).await?;
+    let Keys { realm: keys, etcd: authority, damage } = keys(owned, previous.as_ref(), now).await?;
 
     let members = owned.secret(frame.name(ETCD)).await?;
     let existing = members.files.pair("tls").map(|pair| (pair, members.files.text("ca.crt")));
@@ -65,31 +65,35 @@ pub async fn deliver(
         prefix: format!("/rollcall/{}/", frame.id),
         tls: Some(EtcdTls { authorities_pem: authority.certificate_pem().to_owned(), client }),
     };
-    let plan = bundle::plan(&Inputs { compiled, apps, previous: previous.as_ref(), keys, etcd, now })?;
+    let mut plan = bundle::plan(&Inputs { compiled, apps, previous: previous.as_ref(), keys, etcd, now })?;
+    plan.rejected = plan.rejected.or(damage);
     owned.store(&seen, plan.files.clone(), SERVER, false).await?;
     Ok(Delivered { plan, etcd_authority_pem: authority.certificate_pem().to_owned() })
 }
 
-/// The realm's keys and etcd's CA. They outlive the realm, as the volumes do whose data they unlock.
-async fn keys(
-    owned: &Owned<'_>,
-    previous: Option<&ServerBundle>,
-    now: Timestamp,
-) -> Result<(RealmKeys, Authority), Fault> {
+struct Keys {
+    realm: RealmKeys,
+    etcd: Authority,
+    /// Set when the Secret cannot be read, and the bundle's copy stands in.
+    damage: Option<Fault>,
+}
+
+/// They outlive the realm, as the volumes do whose data they unlock. Keys that cannot be read are never overwritten.
+async fn keys(owned: &Owned<'_>, previous: Option<&ServerBundle>, now: Timestamp) -> Result<Keys, Fault> {
     let (id, name) = (&owned.frame.id, owned.frame.name("keys"));
     let seen = owned.secret(name.clone()).await?;
-    let keys = match (seen.files.0.get(KEYS_FILE), previous) {
-        (Some(json), _) => {
-            RealmKeys::from_json(json).map_err(|error| Fault::new("KeysUnusable", format!("Secret {name}: {error}")))?
-        }
-        // Deleted by mistake. The bundle has a copy.
-        (None, Some(bundle)) => bundle.keys.clone(),
-        (None, None) => RealmKeys::generate(id, now)?,
+    let unusable = |error| Fault::new("KeysUnusable", format!("Secret {name}: {error}"));
+    let stored = seen.files.0.get(KEYS_FILE).map(|json| RealmKeys::from_json(json).map_err(unusable));
+    let (realm, damage) = match (stored, previous) {
+        (Some(Ok(keys)), _) => (keys, None),
+        (stored, Some(bundle)) => (bundle.keys.clone(), stored.and_then(Result::err)),
+        (Some(Err(damage)), None) => return Err(damage),
+        (None, None) => (RealmKeys::generate(id, now)?, None),
     };
-    let authority =
+    let etcd =
         authority_in(&seen.files).map_or_else(|| new_authority(&format!("Rollcall {} etcd", id.name()), now), Ok)?;
-    let mut files = seen.files.clone().with_pair("ca", authority.pem());
-    files.0.entry(KEYS_FILE.to_owned()).or_insert_with(|| keys.to_json().into());
+    let mut files = seen.files.clone().with_pair("ca", etcd.pem());
+    files.0.entry(KEYS_FILE.to_owned()).or_insert_with(|| realm.to_json().into());
     owned.store(&seen, files, SERVER, true).await?;
-    Ok((keys, authority))
+    Ok(Keys { realm, etcd, damage })
 }

@@ -44,9 +44,16 @@ const POLL_INTERVAL: Duration = Duration::from_secs(2);
 pub struct Report {
     /// The content of its filters' trust file.
     pub trust: Option<String>,
-    /// Each with the uid and generation of the app that it was given for.
-    pub verdicts: BTreeMap<AppId, ((String, i64), Result<(), Fault>)>,
+    pub verdicts: BTreeMap<AppId, Verdict>,
     pub serving: Result<ServerStatus, Fault>,
+}
+
+/// Whether the realm took on one generation of an app.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Verdict {
+    pub uid: String,
+    pub generation: i64,
+    pub outcome: Result<(), Fault>,
 }
 
 pub struct Realms {

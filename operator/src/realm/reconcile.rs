@@ -11,9 +11,10 @@ use rollcall_runtime::clock;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::bundle::Plan;
 use super::frame::Frame;
 use super::owned::Owned;
-use super::{Realms, Report, deliver, poll, run};
+use super::{Realms, Report, Verdict, deliver, poll, run};
 use crate::cluster::kinds;
 use crate::conditions::{self, Check};
 use crate::fault::Fault;
@@ -72,18 +73,9 @@ impl Realms {
         let accepted = plan.rejected.clone().map_or_else(|| Ok("the settings are valid".to_owned()), Err);
         let servers = servers.and_then(|progress| serving.clone().map(|_| progress));
 
-        let verdict = |app: &Arc<Value>| {
-            let id = AppId::new(app.namespace(), app.name()).ok()?;
-            let verdict = plan
-                .verdicts
-                .get(&id)
-                .cloned()
-                .or_else(|| Some(Err(unreadable(ProtectedApp::deserialize(&**app).err()?))))?;
-            Some((id, ((app.uid().to_owned(), app.number("/metadata/generation")), verdict)))
-        };
         let report = Report {
             trust: Some(bundle.keys.trust()?.to_json()),
-            verdicts: attached.iter().filter_map(verdict).collect(),
+            verdicts: attached.iter().filter_map(|app| verdict(app, plan)).collect(),
             serving,
         };
         Ok((
@@ -106,6 +98,15 @@ impl Realms {
         }
         poll::serving(&answers, generation)
     }
+}
+
+fn verdict(app: &Value, plan: &Plan) -> Option<(AppId, Verdict)> {
+    let id = AppId::new(app.namespace(), app.name()).ok()?;
+    let outcome = match plan.verdicts.get(&id) {
+        Some(outcome) => outcome.clone(),
+        None => Err(unreadable(ProtectedApp::deserialize(app).err()?)),
+    };
+    Some((id, Verdict { uid: app.uid().to_owned(), generation: app.number("/metadata/generation"), outcome }))
 }
 
 fn unreadable(error: serde_json::Error) -> Fault {

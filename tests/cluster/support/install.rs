@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{LazyLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
+use rollcall_tests::keys::Organisation;
 use serde_json::{Value, json};
 
 use super::space::{LABEL, kubeconfig, kubectl};
-use super::{Route, Space, attempt, openssl, run};
+use super::{Route, Space, attempt, run};
 
 pub const OPERATOR: &str = "operator";
 /// Realms may run here, but `corp` does not.
@@ -15,14 +16,15 @@ pub const SPARE: [&str; 2] = ["spare", "stuck"];
 pub const IMAGE: &str = "localhost/rollcall:test";
 pub const TOOLS_IMAGE: &str = "localhost/rollcall-tools:test";
 pub const PASSWORD: &str = "correct horse battery staple";
+pub const USERS: [(&str, &str); 3] = [("alice", "staff"), ("bob", "guests"), ("dave", "operators")];
 
 static CORP: LazyLock<RwLock<Corp>> = LazyLock::new(|| RwLock::new(install()));
 
 pub struct Corp {
     pub space: Space,
     pub route: Route,
-    /// Holds the organisation's CA, as ca.crt and ca.key.
-    pub pki: PathBuf,
+    /// The CA whose user certificates the realm trusts.
+    pub organisation: Organisation,
 }
 
 impl Corp {
@@ -33,6 +35,13 @@ impl Corp {
     /// For a test that would disturb the others.
     pub fn alone() -> RwLockWriteGuard<'static, Self> {
         CORP.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// With its current revocation list.
+    pub fn publish_authority(&self) {
+        let files =
+            json!({"ca.crt": self.organisation.certificate_pem(), "ca.crl": self.organisation.revocation_list_pem()});
+        self.space.apply(&secret("corp-ca", files));
     }
 
     /// A ProtectedApp of this realm that admits staff.
@@ -66,7 +75,18 @@ pub fn users_secret(users: &[(&str, &str)]) -> Value {
     let hash = attempt(Command::new("openssl").args(["passwd", "-6", "-stdin"]), PASSWORD).unwrap();
     let user = |(name, group): &(&str, &str)| json!({"username": name, "passwordHash": hash.trim(), "groups": [group]});
     let file = json!({"users": Value::from_iter(users.iter().map(user))});
-    json!({"apiVersion": "v1", "kind": "Secret", "metadata": {"name": "staff"}, "stringData": {"users.yaml": file.to_string()}})
+    secret("staff", json!({"users.yaml": file.to_string()}))
+}
+
+pub fn secret(name: &str, files: Value) -> Value {
+    json!({"apiVersion": "v1", "kind": "Secret", "metadata": {"name": name}, "stringData": files})
+}
+
+/// `action` is install or upgrade. `more` are further values, each after a comma.
+pub fn release(action: &str, more: &str) {
+    let listed = ["sso", SPARE[0], SPARE[1]].map(|name| Space::existing(name).name.clone()).join(",");
+    let values = format!("image.tag=test,etcd.image=localhost/etcd:test,namespaces={{{listed}}}{more}");
+    run(helm().args([action, "rollcall"]).arg(repository("charts/rollcall")).args(["--wait", "--set", &values]));
 }
 
 fn helm() -> Command {
@@ -85,22 +105,17 @@ fn install() -> Corp {
         space.kubectl(&format!("label namespace {} pod-security.kubernetes.io/enforce=restricted", space.name));
     }
     Route::start_relay(&own[0]);
-    let listed = own[1..].iter().map(|space| space.name.as_str()).collect::<Vec<_>>().join(",");
-    let values = format!("image.tag=test,etcd.image=localhost/etcd:test,namespaces={{{listed}}}");
-    run(helm().args(["install", "rollcall"]).arg(repository("charts/rollcall")).args(["--wait", "--set", &values]));
+    release("install", "");
 
     let space = Space::existing("sso");
-    let pki = Path::new(env!("CARGO_TARGET_TMPDIR")).join("cluster-pki");
-    std::fs::create_dir_all(&pki).unwrap();
-    openssl(&pki, "req -x509 -newkey ed25519 -nodes -keyout ca.key -out ca.crt -subj /CN=Corp -days 2");
-    space.store_files("corp-ca", &pki, &["ca.crt"]);
-    space.apply(&users_secret(&[("alice", "staff"), ("bob", "guests")]));
-
     let route = Route::to_service(&space, "corp", 80);
     let mut realm = realm_manifest("corp", &route.url("http", "sso"));
     realm["spec"]["allowedApps"] = json!([{"namespaces": ["*"], "hosts": ["*.localhost"]}]);
-    realm["spec"]["userCertificates"] = json!({"trust": [{"secretRef": {"name": "corp-ca", "key": "ca.crt"}}]});
-    space.apply(&realm);
-    space.await_ready("ssorealm/corp");
-    Corp { space, route, pki }
+    realm["spec"]["userCertificates"] = json!({"trust": [{"secretRef": {"name": "corp-ca", "key": "ca.crt"}, "crlSecretRef": {"name": "corp-ca", "key": "ca.crl"}}]});
+    let corp = Corp { space, route, organisation: Organisation::create() };
+    corp.space.apply(&users_secret(&USERS));
+    corp.publish_authority();
+    corp.space.apply(&realm);
+    corp.space.await_ready("ssorealm/corp");
+    corp
 }

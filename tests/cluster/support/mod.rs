@@ -8,7 +8,8 @@ mod workloads;
 
 pub use command::{attempt, eventually, expect, openssl, run};
 pub use install::{
-    Corp, IMAGE, OPERATOR, PASSWORD, SPARE, TOOLS_IMAGE, fixture, realm_manifest, repository, users_secret,
+    Corp, IMAGE, OPERATOR, PASSWORD, SPARE, TOOLS_IMAGE, USERS, fixture, realm_manifest, release, repository, secret,
+    users_secret,
 };
 pub use route::Route;
 pub use space::Space;

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use super::{OPERATOR, attempt, eventually, expect, run};
+use super::{OPERATOR, attempt, eventually, expect, run, secret};
 
 /// On every namespace that the tests make.
 pub(super) const LABEL: &str = "rollcall.dev/test";
@@ -73,7 +73,7 @@ impl Space {
     pub fn store_files(&self, name: &str, folder: &Path, files: &[&str]) {
         let data: Value =
             files.iter().map(|file| (*file, std::fs::read_to_string(folder.join(file)).unwrap())).collect();
-        self.apply(&json!({"apiVersion": "v1", "kind": "Secret", "metadata": {"name": name}, "stringData": data}));
+        self.apply(&secret(name, data));
     }
 
     pub fn try_get(&self, resource: &str) -> Result<Value, String> {
@@ -87,7 +87,8 @@ impl Space {
 
     /// Those of a workload made by `workload`.
     pub fn pods(&self, app: &str) -> Vec<Value> {
-        self.get(&format!("pods --selector app={app}"))["items"].as_array().unwrap().clone()
+        let unfinished = "--field-selector status.phase!=Succeeded,status.phase!=Failed";
+        self.get(&format!("pods --selector app={app} {unfinished}"))["items"].as_array().unwrap().clone()
     }
 
     /// Waits until a workload has just one pod, and that is as wanted.
