@@ -32,7 +32,8 @@ impl Browser {
         let driver = Process::spawn(command.process_group(0));
         wait_for_port(port).await;
         let own = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", "--no-proxy-server"];
-        let flags = [&own[..], &["--host-resolver-rules=MAP * 127.0.0.1", "--disable-background-networking"], flags].concat();
+        let flags =
+            [&own[..], &["--host-resolver-rules=MAP * 127.0.0.1", "--disable-background-networking"], flags].concat();
         let capabilities = json!({"goog:chromeOptions": {"args": flags}});
         let mut builder = ClientBuilder::new(HttpConnector::new());
         builder.capabilities(capabilities.as_object().unwrap().clone());
@@ -69,7 +70,10 @@ impl Browser {
         self.client.execute("window.leaving = true", Vec::new()).await.unwrap();
         button.click().await.unwrap();
         let arrived = "return !window.leaving && document.readyState === 'complete'";
-        eventually("the next page loads", async || self.client.execute(arrived, Vec::new()).await.is_ok_and(|is| is == true)).await;
+        eventually("the next page loads", async || {
+            self.client.execute(arrived, Vec::new()).await.is_ok_and(|is| is == true)
+        })
+        .await;
     }
 
     /// Fills in the login form that is showing.

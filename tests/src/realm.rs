@@ -10,11 +10,13 @@ use rollcall_protocol::crypto;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::settings::{AppSettings, RealmSettings};
 use rollcall_protocol::status::ServerStatus;
+use rollcall_protocol::stored::{self, SignOn};
 use rollcall_runtime::clock;
+use rollcall_store::Store;
 use tempfile::TempDir;
 use url::Url;
 
-use crate::{Etcd, Process, Relay, Visitor, etcd, eventually, free_port, http_client, program, settings};
+use crate::{Etcd, Process, Relay, Visitor, etcd, eventually, free_port, http_client, laptop, program, settings};
 
 pub struct Realm {
     /// `http://sso.localhost:PORT/`, which is `front`.
@@ -68,10 +70,12 @@ impl Realm {
             filter_tokens: BTreeMap::new(),
             settings,
         };
-        let server = |_| Server { web_port: free_port(), control_port: free_port(), health_port: free_port(), process: None };
+        let server =
+            |_| Server { web_port: free_port(), control_port: free_port(), health_port: free_port(), process: None };
         let servers: Vec<_> = (0..servers).map(server).collect();
         let front = Relay::start(port, servers.iter().map(|server| server.web_port).collect()).await;
-        let mut realm = Self { url: bundle.settings.url.clone(), front, servers, etcd, bundle, folder: TempDir::new().unwrap() };
+        let mut realm =
+            Self { url: bundle.settings.url.clone(), front, servers, etcd, bundle, folder: TempDir::new().unwrap() };
         std::fs::write(realm.trust_file(), realm.bundle.keys.trust().unwrap().to_json()).unwrap();
         realm.publish().await;
         for index in 0..realm.servers.len() {
@@ -96,11 +100,16 @@ impl Realm {
         let server = &mut self.servers[index];
         let mut command = Command::new(program("rollcall-server"));
         command.arg("--config-dir").arg(self.folder.path());
-        for (flag, port) in [("listen", server.web_port), ("control-listen", server.control_port), ("health-listen", server.health_port)] {
+        for (flag, port) in [
+            ("listen", server.web_port),
+            ("control-listen", server.control_port),
+            ("health-listen", server.health_port),
+        ] {
             command.arg(format!("--{flag}=127.0.0.1:{port}"));
         }
         server.process = Some(Process::spawn(&mut command));
-        eventually("the server is ready", async || server.status().await.is_some_and(|status| status.store_reachable)).await;
+        eventually("the server is ready", async || server.status().await.is_some_and(|status| status.store_reachable))
+            .await;
     }
 
     /// Changes the settings, and waits until every running server has them. Filters learn of it a moment later.
@@ -120,7 +129,8 @@ impl Realm {
         std::fs::write(&draft, &self.bundle.to_files().unwrap()[FILE]).unwrap();
         std::fs::rename(draft, self.folder.path().join(FILE)).unwrap();
         for server in self.servers.iter().filter(|server| server.process.is_some()) {
-            let has_it = async || server.status().await.is_some_and(|status| status.generation == self.bundle.generation);
+            let has_it =
+                async || server.status().await.is_some_and(|status| status.generation == self.bundle.generation);
             eventually("the server has the new settings", has_it).await;
         }
     }
@@ -147,14 +157,21 @@ impl Realm {
     pub async fn filter_with(&self, app: &App, port: u16, control_ports: &[u16], flags: &[&str]) -> Filter {
         let filter = self.spawn_filter(app, port, control_ports, flags);
         let (client, url) = (http_client(), format!("http://127.0.0.1:{}/startupz", filter.health_port));
-        eventually("the filter is ready", async || client.get(&url).send().await.is_ok_and(|reply| reply.status() == 200)).await;
+        eventually("the filter is ready", async || {
+            client.get(&url).send().await.is_ok_and(|reply| reply.status() == 200)
+        })
+        .await;
         filter
     }
 
     pub fn spawn_filter(&self, app: &App, port: u16, control_ports: &[u16], flags: &[&str]) -> Filter {
         let health_port = free_port();
         let mut command = Command::new(program("rollcall-filter"));
-        command.args(["run", &format!("--listen=127.0.0.1:{port}"), &format!("--health-listen=127.0.0.1:{health_port}")]);
+        command.args([
+            "run",
+            &format!("--listen=127.0.0.1:{port}"),
+            &format!("--health-listen=127.0.0.1:{health_port}"),
+        ]);
         command.arg(format!("--upstream-port={}", app.upstream_port)).args(flags);
         command.arg("--trust-file").arg(self.trust_file()).arg("--token-file").arg(self.token_file(app));
         command.args(control_ports.iter().map(|port| format!("--server=127.0.0.1:{port}")));
@@ -171,6 +188,20 @@ impl Realm {
         let page = visitor.log_in(&self.url, username, settings::PASSWORD).await;
         assert!(page.body.contains("Your apps"), "{page:?}");
         visitor
+    }
+
+    /// The sign-on table, read from etcd.
+    pub async fn rows(&self) -> Vec<SignOn> {
+        let entries = self.etcd.store().await.list("live/sign-ons/").await.unwrap();
+        entries.iter().map(|entry| stored::decode(&entry.value).unwrap()).collect()
+    }
+
+    /// `rollcall sample-app` behind a filter.
+    pub async fn sample_app(&mut self, name: &str) -> (App, [Process; 2]) {
+        let (upstream, port) = laptop::sample_app(name).await;
+        let app = self.add_app(name, port, |_| {}).await;
+        let filter = self.filter(&app).await;
+        (app, [upstream, filter.process])
     }
 
     pub fn trust_file(&self) -> PathBuf {

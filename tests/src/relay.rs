@@ -14,9 +14,16 @@ const MAX_RECORDED: usize = 1 << 20;
 
 pub struct Relay {
     pub port: u16,
-    open: watch::Sender<bool>,
+    state: watch::Sender<State>,
     recordings: Arc<Mutex<Vec<Recording>>>,
     task: JoinHandle<()>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Open,
+    Cut,
+    LosingAnswers,
 }
 
 #[derive(Clone, Default)]
@@ -30,24 +37,29 @@ impl Relay {
     /// Each connection goes to the first of `targets` that accepts it, from the client's own loopback address.
     pub async fn start(port: u16, targets: Vec<u16>) -> Self {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.unwrap();
-        let (open, recordings) = (watch::Sender::new(true), Arc::<Mutex<Vec<Recording>>>::default());
-        let (gate, log) = (open.subscribe(), recordings.clone());
+        let (state, recordings) = (watch::Sender::new(State::Open), Arc::<Mutex<Vec<Recording>>>::default());
+        let (gate, log) = (state.subscribe(), recordings.clone());
         let task = tokio::spawn(async move {
             let mut connections = JoinSet::new();
             while let Ok((client, _)) = listener.accept().await {
                 connections.spawn(relay(client, targets.clone(), gate.clone(), log.clone()));
             }
         });
-        Self { port, open, recordings, task }
+        Self { port, state, recordings, task }
     }
 
     /// As a partition does: connections stay open, and nothing passes.
     pub fn cut(&self) {
-        self.open.send_replace(false);
+        self.state.send_replace(State::Cut);
+    }
+
+    /// Requests still arrive, but each connection breaks when its answer comes.
+    pub fn lose_answers(&self) {
+        self.state.send_replace(State::LosingAnswers);
     }
 
     pub fn mend(&self) {
-        self.open.send_replace(true);
+        self.state.send_replace(State::Open);
     }
 
     /// One for each connection so far.
@@ -62,7 +74,12 @@ impl Drop for Relay {
     }
 }
 
-async fn relay(mut client: TcpStream, targets: Vec<u16>, gate: watch::Receiver<bool>, log: Arc<Mutex<Vec<Recording>>>) -> Option<()> {
+async fn relay(
+    mut client: TcpStream,
+    targets: Vec<u16>,
+    gate: watch::Receiver<State>,
+    log: Arc<Mutex<Vec<Recording>>>,
+) -> Option<()> {
     let mut reached = None;
     for target in targets {
         let socket = TcpSocket::new_v4().ok()?;
@@ -79,24 +96,30 @@ async fn relay(mut client: TcpStream, targets: Vec<u16>, gate: watch::Receiver<b
         log.push(Recording { target, ..Recording::default() });
         log.len() - 1
     };
-    let copy = async |mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, side: fn(&mut Recording) -> &mut Vec<u8>| {
+    let copy = async |mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, is_answer: bool| {
         let mut buffer = vec![0; 16 * 1024];
         loop {
             let count = from.read(&mut buffer).await?;
-            let _ = gate.clone().wait_for(|open| *open).await;
+            let _ = gate.clone().wait_for(|state| *state != State::Cut).await;
             if count == 0 {
                 return to.shutdown().await;
             }
-            record(side(&mut log.lock().unwrap()[index]), &buffer[..count]);
+            log.lock().unwrap()[index].add(is_answer, &buffer[..count]);
+            if is_answer && *gate.borrow() == State::LosingAnswers {
+                return Err(std::io::ErrorKind::ConnectionReset.into());
+            }
             to.write_all(&buffer[..count]).await?;
         }
     };
     let ((from_client, to_client), (from_server, to_server)) = (client.split(), server.split());
-    let up = copy(from_client, to_server, |recording| &mut recording.from_client);
-    let down = copy(from_server, to_client, |recording| &mut recording.from_server);
+    let up = copy(from_client, to_server, false);
+    let down = copy(from_server, to_client, true);
     tokio::try_join!(up, down).ok().map(drop)
 }
 
-fn record(recorded: &mut Vec<u8>, bytes: &[u8]) {
-    recorded.extend(bytes.iter().take(MAX_RECORDED - recorded.len()));
+impl Recording {
+    fn add(&mut self, is_answer: bool, bytes: &[u8]) {
+        let recorded = if is_answer { &mut self.from_server } else { &mut self.from_client };
+        recorded.extend(bytes.iter().take(MAX_RECORDED - recorded.len()));
+    }
 }

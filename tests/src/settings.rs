@@ -17,7 +17,11 @@ pub fn realm(url: &str) -> RealmSettings {
         let email = format!("{username}@example.com");
         json!({"username": username, "name": name, "email": email, "groups": groups, "passwordHash": HASH.expose()})
     };
-    let users = [user("alice", "Alice Example", &["staff"]), user("bob", "", &["guests"]), user("root", "", &["staff", "sso-admins"])];
+    let users = [
+        user("alice", "Alice Example", &["staff"]),
+        user("bob", "", &["guests"]),
+        user("root", "", &["staff", "sso-admins"]),
+    ];
     let file = [("users.json".to_owned(), json!({"users": users}).to_string().into_bytes())];
     let store = json!({"name": "staff", "file": {"secretRef": {"name": "staff", "key": "users.json"}}});
     let spec = json!({

@@ -124,7 +124,8 @@ impl Visitor {
         let mut tags = form.split("</form>").next().unwrap().split('>');
         let target = page.url.join(&attribute(tags.next().unwrap(), "action").unwrap_or_default()).unwrap();
         let hidden = tags.filter(|tag| tag.contains("type=\"hidden\""));
-        let mut all: BTreeMap<_, _> = hidden.filter_map(|tag| attribute(tag, "name").zip(attribute(tag, "value"))).collect();
+        let mut all: BTreeMap<_, _> =
+            hidden.filter_map(|tag| attribute(tag, "name").zip(attribute(tag, "value"))).collect();
         all.extend(fields.iter().map(|(name, value)| (name.to_string(), value.to_string())));
         let request = self.request(Method::POST, target).header("origin", page.url.origin().ascii_serialization());
         self.send(navigation(request).form(&all)).await

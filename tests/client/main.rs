@@ -1,0 +1,10 @@
+//! The `rollcall` client, against real servers, etcd and filters.
+
+mod admin;
+mod apps;
+mod browser;
+mod keys;
+mod presence;
+mod replay;
+mod support;
+mod tunnels;

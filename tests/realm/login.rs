@@ -1,0 +1,146 @@
+use std::net::IpAddr;
+
+use http::Method;
+use rollcall_store::Store;
+use rollcall_tests::{Answer, PASSWORD, Realm, Visitor, settings};
+
+async fn try_password(realm: &Realm, server: usize, visitor: &Visitor, username: &str, password: &str) -> Answer {
+    let form = visitor.open(realm.on_server(server, "/login")).await;
+    let request = visitor.request(Method::POST, &form.url).header("sec-fetch-site", "same-origin");
+    visitor.send(request.form(&[("csrf", token(&form)), ("username", username), ("password", password)])).await
+}
+
+fn token(form: &Answer) -> &str {
+    form.body.split("name=\"csrf\" value=\"").nth(1).unwrap().split('"').next().unwrap()
+}
+
+#[tokio::test]
+async fn unknown_disabled_and_mistyped_look_alike() {
+    let realm = Realm::start_with(1, 1, |realm| settings::user(realm, "bob").disabled = true).await;
+    let visitor = Visitor::new();
+    let mut pages = Vec::new();
+    for (username, password) in [("alice", "wrong"), ("alice", ""), ("nobody", PASSWORD), ("bob", PASSWORD)] {
+        let page = try_password(&realm, 0, &visitor, username, password).await;
+        pages.push((page.status.as_u16(), page.body.replace(&format!("value=\"{username}\""), "")));
+    }
+    assert!(pages[0].0 == 401 && pages.iter().all(|page| *page == pages[0]), "{pages:?}");
+    assert!(realm.rows().await.is_empty());
+    assert_eq!(try_password(&realm, 0, &visitor, " ALICE ", PASSWORD).await.status, 303);
+}
+
+#[tokio::test]
+async fn forms_from_elsewhere_do_nothing() {
+    let realm = Realm::start().await;
+    let (victim, attacker) = (Visitor::new(), Visitor::new());
+    let (own, foreign) = (victim.open(&realm.url).await, attacker.open(&realm.url).await);
+    let post = async |path, token: &str, origin: &str| {
+        let request = victim.request(Method::POST, realm.at(path)).header("origin", origin);
+        victim.send(request.form(&[("csrf", token), ("username", "alice"), ("password", PASSWORD)])).await.status
+    };
+    let here = realm.url.origin().ascii_serialization();
+    let forgeries =
+        [("", here.as_str()), (token(&foreign), &here), (token(&own), "http://evil.localhost"), (token(&own), "null")];
+    for (token, origin) in forgeries {
+        assert_eq!(post("/login", token, origin).await, 403);
+    }
+    assert!(realm.rows().await.is_empty());
+    assert_eq!(post("/login", token(&own), &here).await, 303);
+
+    assert!(victim.open(realm.at("/logout")).await.body.contains("Log out?"));
+    for (token, origin) in forgeries {
+        assert_eq!(post("/logout", token, origin).await, 403);
+    }
+    assert_eq!(realm.rows().await.len(), 1);
+}
+
+#[tokio::test]
+async fn guessing_is_throttled_across_replicas_but_a_known_browser_gets_in() {
+    let realm = Realm::start_with(2, 1, |_| {}).await;
+    let owner = realm.visitor("alice").await;
+    owner.log_out(realm.at("/logout")).await;
+    for username in ["alice", "nobody"] {
+        let guess = async |number: usize| {
+            let name = if number.is_multiple_of(3) { username.to_uppercase() } else { username.to_owned() };
+            let guesser = Visitor::from_address(IpAddr::from([127, 0, 1, number as u8 + 1]));
+            try_password(&realm, number % 2, &guesser, &name, "guess").await.status.as_u16()
+        };
+        let mut statuses = futures::future::join_all((0..24).map(guess)).await;
+        statuses.sort_unstable();
+        assert_eq!(statuses, [[401; 10].as_slice(), &[429; 14]].concat());
+    }
+    let stranger = try_password(&realm, 1, &Visitor::new(), "alice", PASSWORD).await;
+    assert!(stranger.status == 429 && stranger.header("retry-after").is_some());
+    assert_eq!(try_password(&realm, 1, &owner, "alice", PASSWORD).await.status, 303);
+    assert_eq!(try_password(&realm, 1, &Visitor::new(), "bob", PASSWORD).await.status, 303);
+}
+
+#[tokio::test]
+async fn one_address_cannot_spray_many_accounts() {
+    let realm = Realm::start().await;
+    let sprayer = Visitor::from_address([127, 0, 2, 1].into());
+    for number in 0..100 {
+        assert_eq!(try_password(&realm, 0, &sprayer, &format!("user{number}"), "guess").await.status, 401);
+    }
+    assert_eq!(try_password(&realm, 0, &sprayer, "alice", PASSWORD).await.status, 429);
+    assert_eq!(try_password(&realm, 0, &Visitor::new(), "alice", PASSWORD).await.status, 303);
+}
+
+#[tokio::test]
+async fn pages_and_challenges_write_nothing_and_load_nothing() {
+    let realm = Realm::start().await;
+    let (visitor, before) = (Visitor::new(), realm.etcd.store().await.list("").await.unwrap());
+    for path in
+        ["/", "/login", "/logout", "/device", "/client?port=1", "/open?ticket=x", "/login?app=no/such", "/missing"]
+    {
+        let page = visitor.open(realm.at(path)).await;
+        assert!(
+            page.header("content-security-policy").unwrap().starts_with("default-src 'none'; style-src 'sha256-"),
+            "{path}"
+        );
+        assert_eq!(page.header("cache-control"), Some("no-store"));
+    }
+    for route in ["challenge", "device"] {
+        assert_eq!(
+            visitor.request(Method::POST, realm.at(&format!("/api/v1/{route}"))).send().await.unwrap().status(),
+            200
+        );
+    }
+    assert_eq!(realm.etcd.store().await.list("").await.unwrap(), before);
+}
+
+#[tokio::test]
+async fn a_login_leads_nowhere_but_the_realm_and_its_apps() {
+    let realm = Realm::start().await;
+    let visitor = realm.visitor("alice").await;
+    for next in ["https://evil.test/", "//evil.test", "/\\evil.test", "/device/../..//evil.test", "/client?\r\nX: y"] {
+        let mut url = realm.at("/login");
+        url.query_pairs_mut().append_pair("next", next);
+        assert_eq!(visitor.step(url).await.location().unwrap(), realm.url, "{next}");
+    }
+}
+
+#[tokio::test]
+async fn oversized_and_malformed_requests_are_refused() {
+    let realm = Realm::start().await;
+    let visitor = Visitor::new();
+    let post =
+        async |path: &str, body: Vec<u8>| visitor.send(visitor.request(Method::POST, realm.at(path)).body(body)).await;
+    assert_eq!(post("/login", vec![b'a'; 33 * 1024]).await.status, 413);
+    assert_eq!(post("/login", vec![0xff; 100]).await.status, 403);
+    for route in ["/api/v1/hello", "/api/v1/session", "/api/v1/device"] {
+        assert_eq!(post(route, vec![0xff; 100]).await.status, 400);
+    }
+    let markup = try_password(&realm, 0, &visitor, "\"><script>x</script>", &"p".repeat(20_000)).await;
+    assert!(markup.status == 401 && !markup.body.contains("<script"));
+}
+
+#[tokio::test]
+async fn a_second_tab_joins_the_sign_on_and_another_user_replaces_it() {
+    let realm = Realm::start().await;
+    let visitor = Visitor::new();
+    let form = visitor.open(&realm.url).await;
+    for username in ["alice", "alice", "bob"] {
+        visitor.submit(&form, &[("username", username), ("password", PASSWORD)]).await;
+        assert_eq!(realm.rows().await.iter().map(|row| row.username.as_str()).collect::<Vec<_>>(), [username]);
+    }
+}

@@ -1,0 +1,7 @@
+//! The servers on real etcd, as browsers and filters meet them.
+
+mod browser;
+mod control;
+mod endings;
+mod login;
+mod store;

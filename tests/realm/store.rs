@@ -1,0 +1,52 @@
+use std::sync::Arc;
+use std::time::Instant;
+
+use futures::StreamExt;
+use rollcall_store::{Change, Commit, Event, Store, conformance};
+use rollcall_tests::{Etcd, eventually};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn etcd_conforms() {
+    let etcd = Etcd::start(1).await;
+    conformance::run(Arc::new(etcd.store().await)).await;
+}
+
+#[tokio::test]
+async fn many_commits_share_a_raft_round() {
+    let etcd = Etcd::start(1).await;
+    let before = etcd.raft_index().await;
+    let commit = |number: usize| {
+        Commit::default().expect(&number.to_string(), None).put(&number.to_string(), vec![0; 300], None)
+    };
+    let outcomes = etcd.store().await.commit_each((0..1000).map(commit).collect()).await.unwrap();
+    assert_eq!(outcomes.iter().flatten().count(), 1000);
+    assert!(etcd.raft_index().await - before <= 20);
+}
+
+#[tokio::test]
+async fn a_watch_is_not_current_without_a_quorum_and_misses_nothing_after() {
+    let mut etcd = Etcd::start(3).await;
+    let store = etcd.store().await;
+    let mut events = store.watch("").await.unwrap();
+    etcd.members[..2].iter_mut().for_each(|member| member.kill());
+    let quorum_lost = Instant::now();
+    while let Ok(Some(event)) = tokio::time::timeout(std::time::Duration::from_secs(2), events.next()).await {
+        assert!(!matches!(event, Ok(Event::Current { as_of, .. }) if as_of > quorum_lost));
+    }
+
+    etcd.restart().await;
+    eventually("a write works", async || store.commit(Commit::default().put("key", Vec::new(), None)).await.is_ok())
+        .await;
+    loop {
+        match events.next().await {
+            Some(Ok(Event::Changes { changes, .. })) if matches!(&changes[0], Change::Put(entry) if entry.key == "key") => {
+                break;
+            }
+            Some(Ok(Event::Snapshot { entries, .. })) if entries.iter().any(|entry| entry.key == "key") => break,
+            Some(Ok(Event::Current { .. })) => {}
+            Some(Ok(other)) => panic!("the write was missed: {other:?}"),
+            // A long outage ends the watch, and its user starts another.
+            Some(Err(_)) | None => events = store.watch("").await.unwrap(),
+        }
+    }
+}
