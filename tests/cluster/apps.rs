@@ -2,7 +2,9 @@
 
 use serde_json::json;
 
-use crate::support::{Corp, IMAGE, Route, Space, eventually, expect, has_filter, is_ready, sample_app, workload};
+use crate::support::{
+    Corp, IMAGE, Route, Space, TOOLS_IMAGE, eventually, expect, has_filter, is_ready, run, sample_app, workload,
+};
 
 #[test]
 fn edits_reach_the_filter_and_deleting_the_app_closes_it() {
@@ -125,5 +127,30 @@ fn a_filter_acts_only_for_the_app_that_its_pod_was_admitted_with() {
                 .contains("cannot change on an existing pod")
         );
     }
+    space.remove();
+}
+
+#[test]
+fn a_filter_that_goes_quiet_is_reported_until_it_is_back() {
+    let corp = Corp::shared();
+    let space = Space::create("quiet");
+    let mut app = corp.app("web", "http://quiet.localhost");
+    app["spec"]["filter"]["failClosedAfter"] = "15s".into();
+    space.apply(&app);
+    let mut deployment = workload("Deployment", "web", json!({"name": "app", "image": TOOLS_IMAGE}), Some("web"));
+    deployment["spec"]["template"]["spec"]["shareProcessNamespace"] = true.into();
+    space.apply(&deployment);
+    space.await_pod("web", is_ready);
+    space.await_ready("protectedapp/web");
+
+    let signal = |name| {
+        run(space
+            .command("exec deployment/web --container app -- sh -c")
+            .arg(format!("kill -{name} $(pidof rollcall-filter)")))
+    };
+    signal("STOP");
+    assert!(space.await_reason("protectedapp/web", "OutOfSync").contains("0 of 1"));
+    signal("CONT");
+    space.await_reason("protectedapp/web", "Ready");
     space.remove();
 }

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 use std::process::Command;
+use std::time::Duration;
 
+use rollcall_pki::{Authority, CertifiedKey, Leaf, Usage, Validity};
 use serde_json::{Value, json};
 
 use crate::support::{
@@ -51,7 +53,13 @@ fn a_realm_that_cannot_start_says_why_and_starts_once_that_is_fixed() {
     space.await_gone("deployments,statefulsets,services,poddisruptionbudgets,roles");
     space.await_gone("secrets lab-bundle lab-etcd");
     assert_eq!(space.get("persistentvolumeclaims")["items"].as_array().unwrap().len(), 3, "its data is kept");
-    space.get("secret/lab-keys");
+
+    let keys = space.secret_file("lab-keys", "realm-keys.json");
+    realm["spec"]["etcd"] = Value::Null;
+    space.apply(&realm);
+    space.await_ready(REALM);
+    assert!(space.secret_file("lab-keys", "realm-keys.json") == keys, "a new realm of that name takes up its keys");
+    space.kubectl("delete ssorealm lab");
 }
 
 fn new_certificate(space: &Space, folder: &Path) {
@@ -104,6 +112,7 @@ fn a_realms_settings_are_applied_and_drift_is_undone() {
     await_login_page();
 
     etcd_needs_a_client_certificate(&space, folder.path());
+    an_old_certificate_is_renewed(&space);
     routes_follow_the_spec(&space);
     drift_is_undone(&space);
     await_login_page();
@@ -116,9 +125,7 @@ fn a_realms_settings_are_applied_and_drift_is_undone() {
 
 fn etcd_needs_a_client_certificate(space: &Space, folder: &Path) {
     for file in ["crt", "key"] {
-        let pem = run(space
-            .command("get secret lab-etcd --template")
-            .arg(format!(r#"{{{{index .data "tls.{file}" | base64decode}}}}"#)));
+        let pem = space.secret_file("lab-etcd", &format!("tls.{file}"));
         std::fs::write(folder.join(format!("member.{file}")), pem).unwrap();
     }
     let url = Route::to(&format!("lab-etcd-0.lab-etcd.{}.svc", space.name), 2379).url("https", "etcd");
@@ -126,6 +133,20 @@ fn etcd_needs_a_client_certificate(space: &Space, folder: &Path) {
     assert!(version("--insecure --cert member.crt --key member.key").unwrap().contains("etcdserver"));
     version("--insecure --cert tls.crt --key tls.key").unwrap_err();
     version("--insecure").unwrap_err();
+}
+
+fn an_old_certificate_is_renewed(space: &Space) {
+    let read = |file| space.secret_file("lab-keys", file);
+    let authority =
+        Authority::from_pem(CertifiedKey { certificate_pem: read("ca.crt"), key_pem: read("ca.key").into() });
+    let (now, day) = (rollcall_runtime::clock::now(), Duration::from_hours(24));
+    let leaf = Leaf::new("etcd-member", vec![format!("*.lab-etcd.{}.svc", space.name)], Usage::Peer, day * 90);
+    let old = authority.unwrap().issue(&leaf, now.minus(day * 61)).unwrap();
+    let files = json!({"stringData": {"tls.crt": old.certificate_pem, "tls.key": old.key_pem.expose()}});
+    attempt(&mut space.command("patch secret lab-etcd --patch-file /dev/stdin"), &files.to_string()).unwrap();
+    eventually("the certificate is renewed", || {
+        expect(Validity::of_pem(&space.secret_file("lab-etcd", "tls.crt")).unwrap(), |it| it.not_after > now + day * 89)
+    });
 }
 
 fn routes_follow_the_spec(space: &Space) {

@@ -76,6 +76,11 @@ impl Space {
         self.apply(&secret(name, data));
     }
 
+    pub fn secret_file(&self, name: &str, file: &str) -> String {
+        let template = format!(r#"{{{{index .data "{file}" | base64decode}}}}"#);
+        run(self.command(&format!("get secret {name} --template")).arg(template))
+    }
+
     pub fn try_get(&self, resource: &str) -> Result<Value, String> {
         Ok(serde_json::from_str(&self.attempt(&format!("get {resource} --output json"))?).unwrap())
     }
