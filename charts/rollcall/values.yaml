@@ -36,3 +36,35 @@ filter:
 crds:
   # Switch off to manage the CRDs yourself, from definitions/.
   install: true
+
+telemetry:
+  otlp:
+    # A collector that every namespace can reach, such as http://collector.monitoring:4318. Empty sends nothing.
+    endpoint: ""
+    # http/protobuf or grpc.
+    protocol: http/protobuf
+    # The share of requests that are traced. Logins always are.
+    sampleRatio: 0.01
+    # Further OTEL_* variables. They show in pods' specs, so they are no place for credentials.
+    env: {}
+  # ConfigMaps for Grafana's dashboard sidecar. Each of these three blocks uses the release's namespace by default.
+  dashboards:
+    enabled: false
+    namespace: ""
+    labels: {grafana_dashboard: "1"}
+    annotations: {}
+  # A ServiceMonitor and PodMonitors. kube-prometheus-stack wants the label `release: <its release's name>`.
+  monitors:
+    enabled: false
+    namespace: ""
+    labels: {}
+    interval: 30s
+  # A PrometheusRule, which wants the same label.
+  alerts:
+    enabled: false
+    namespace: ""
+    labels: {}
+    # Names of alerts to leave out.
+    disabled: []
+    # Where you publish docs/runbook.md. Each alert then links to its entry.
+    runbookUrl: ""
