@@ -1,0 +1,1 @@
+//! Encrypted backups of a realm's keys and durable entries.
