@@ -139,7 +139,7 @@ async fn a_filter_enrols_again_when_the_realms_keys_are_replaced() {
     let realm = &mut site.realm;
     realm.bundle.keys = RealmKeys::generate(&realm.bundle.settings.id, clock::now()).unwrap();
     realm.publish().await;
-    std::fs::write(realm.trust_file(), realm.bundle.keys.trust().unwrap().to_json()).unwrap();
+    realm.write_trust();
     wait_for_status(&alice, "/notes", 401).await;
     assert_eq!(site.log_in("alice").await.status("/notes").await, 200);
 }

@@ -4,4 +4,5 @@ mod browser;
 mod control;
 mod endings;
 mod login;
+mod rotation;
 mod store;

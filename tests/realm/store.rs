@@ -39,7 +39,8 @@ async fn a_watch_is_not_current_without_a_quorum_and_misses_nothing_after() {
         .await;
     loop {
         match events.next().await {
-            Some(Ok(Event::Changes { changes, .. })) if matches!(&changes[0], Change::Put(entry) if entry.key == "key") => {
+            Some(Ok(Event::Changes { changes, .. })) if matches!(&changes[0], Change::Put(entry) if entry.key == "key") =>
+            {
                 break;
             }
             Some(Ok(Event::Snapshot { entries, .. })) if entries.iter().any(|entry| entry.key == "key") => break,

@@ -64,6 +64,7 @@ impl Realm {
         let bundle = ServerBundle {
             generation: 1,
             keys: RealmKeys::generate(&settings.id, clock::now()).unwrap(),
+            leaf_lifetime: None,
             control_names: vec!["localhost".into(), "127.0.0.1".into()],
             etcd: Some(EtcdAccess { endpoints: etcd.endpoints.clone(), prefix: etcd::PREFIX.into(), tls: None }),
             web_tls: None,
@@ -76,7 +77,7 @@ impl Realm {
         let front = Relay::start(port, servers.iter().map(|server| server.web_port).collect()).await;
         let mut realm =
             Self { url: bundle.settings.url.clone(), front, servers, etcd, bundle, folder: TempDir::new().unwrap() };
-        std::fs::write(realm.trust_file(), realm.bundle.keys.trust().unwrap().to_json()).unwrap();
+        realm.write_trust();
         realm.publish().await;
         for index in 0..realm.servers.len() {
             realm.start_server(index).await;
@@ -202,6 +203,13 @@ impl Realm {
         let app = self.add_app(name, port, |_| {}).await;
         let filter = self.filter(&app).await;
         (app, [upstream, filter.process])
+    }
+
+    /// After a change to the keys.
+    pub fn write_trust(&self) {
+        let draft = self.folder.path().join("trust.draft");
+        std::fs::write(&draft, self.bundle.keys.trust().unwrap().to_json()).unwrap();
+        std::fs::rename(draft, self.trust_file()).unwrap();
     }
 
     pub fn trust_file(&self) -> PathBuf {

@@ -57,6 +57,7 @@ fn assemble(inputs: &Inputs<'_>, realm: CompiledRealm, frozen: Option<Fault>) ->
         verdicts.insert(id.clone(), verdict.map(|app| drop(settings.apps.insert(id, app))));
     }
     let mut bundle = ServerBundle {
+        leaf_lifetime: None,
         generation: inputs.previous.map_or(0, |previous| previous.generation),
         control_names: vec![control_host(&settings.id)],
         settings,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::Read;
+use std::time::Duration;
 
 use flate2::Compression;
 use flate2::read::{GzDecoder, GzEncoder};
@@ -23,6 +24,9 @@ pub struct ServerBundle {
     pub generation: u64,
     pub settings: RealmSettings,
     pub keys: RealmKeys,
+    /// Of the servers' and filters' certificates. A day, unless set.
+    #[serde(default)]
+    pub leaf_lifetime: Option<Duration>,
     /// The host names and addresses by which filters reach the servers.
     pub control_names: Vec<String>,
     pub etcd: Option<EtcdAccess>,

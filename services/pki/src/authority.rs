@@ -12,10 +12,10 @@ use rollcall_protocol::time::Timestamp;
 use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
-use crate::inspect::FILTER_URI_PREFIX;
-use crate::{Error, Validity};
+use crate::inspect::{FILTER_URI_PREFIX, parse};
+use crate::{Error, Validity, certificates_from_pem};
 
-/// Certificates start this long ago, for peers whose clocks run behind.
+/// Certificates start this long ago, for peers whose clocks run behind, or a tenth of their life if that is less.
 const BACKDATE: Duration = Duration::from_secs(300);
 
 /// A certificate chain and its private key, both in PEM.
@@ -58,11 +58,19 @@ pub struct RequestedKey {
 
 impl Authority {
     pub fn generate(name: &str, now: Timestamp, lifetime: Duration) -> Result<Self, Error> {
-        let key = KeyPair::generate()?;
+        Self::self_signed(name, &KeyPair::generate()?, now, lifetime)
+    }
+
+    /// The same name and key with new dates, so all that it has issued stays good.
+    pub(crate) fn renewed(&self, now: Timestamp, lifetime: Duration) -> Result<Self, Error> {
+        Self::self_signed(&self.name()?, &KeyPair::from_pem(self.0.key_pem.expose())?, now, lifetime)
+    }
+
+    fn self_signed(name: &str, key: &KeyPair, now: Timestamp, lifetime: Duration) -> Result<Self, Error> {
         let mut params = parameters(name, now, now + lifetime)?;
         params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
-        Ok(Self(CertifiedKey { certificate_pem: params.self_signed(&key)?.pem(), key_pem: key.serialize_pem().into() }))
+        Ok(Self(CertifiedKey { certificate_pem: params.self_signed(key)?.pem(), key_pem: key.serialize_pem().into() }))
     }
 
     pub fn from_pem(pem: CertifiedKey) -> Result<Self, Error> {
@@ -79,6 +87,23 @@ impl Authority {
         &self.0.certificate_pem
     }
 
+    pub fn validity(&self) -> Result<Validity, Error> {
+        Validity::of_pem(self.certificate_pem())
+    }
+
+    /// Without the chain that may follow it: what a CA above it signs must not be trusted.
+    pub fn own_certificate_pem(&self) -> String {
+        const END: &str = "-----END CERTIFICATE-----";
+        format!("{}{END}\n", self.certificate_pem().split(END).next().unwrap_or_default())
+    }
+
+    pub(crate) fn name(&self) -> Result<String, Error> {
+        let chain = certificates_from_pem(self.certificate_pem())?;
+        let certificate = parse(chain.first().map_or(&[], |der| der))?;
+        let name = certificate.subject().iter_common_name().find_map(|name| name.as_str().ok());
+        Ok(name.unwrap_or("Rollcall").to_owned())
+    }
+
     /// Issues a certificate with a new key.
     pub fn issue(&self, leaf: &Leaf, now: Timestamp) -> Result<CertifiedKey, Error> {
         let key = KeyPair::generate()?;
@@ -91,7 +116,7 @@ impl Authority {
     }
 
     fn sign(&self, leaf: &Leaf, key: &impl PublicKeyData, now: Timestamp) -> Result<String, Error> {
-        let issuer_expires = Validity::of_pem(self.certificate_pem())?.not_after;
+        let issuer_expires = self.validity()?.not_after;
         if issuer_expires <= now {
             return Err(Error::malformed("the certificate authority has expired; replace it"));
         }
@@ -145,7 +170,7 @@ fn parameters(name: &str, now: Timestamp, until: Timestamp) -> Result<Certificat
     let mut params = CertificateParams::default();
     params.distinguished_name = DistinguishedName::new();
     params.distinguished_name.push(DnType::CommonName, name);
-    params.not_before = date(now.minus(BACKDATE))?;
+    params.not_before = date(now.minus(BACKDATE.min(until.since(now) / 10)))?;
     params.not_after = date(until)?;
     // Positive, and always sixteen bytes long.
     let serial = (u128::from_be_bytes(crypto::random()) >> 2) | (1 << 126);
@@ -156,7 +181,7 @@ fn parameters(name: &str, now: Timestamp, until: Timestamp) -> Result<Certificat
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{certificates_from_pem, filter_app};
+    use crate::filter_app;
 
     const HOUR: Duration = Duration::from_secs(3600);
     const NOW: Timestamp = Timestamp(1_800_000_000_000);

@@ -10,10 +10,12 @@ use rollcall_protocol::time::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::{Authority, Error};
+use crate::inspect::parse;
+use crate::rotation::{Progress, Rotating};
+use crate::{Authority, Error, certificates_from_pem};
 
 const FORMAT: u32 = 1;
-const AUTHORITY_LIFETIME: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
+pub(crate) const AUTHORITY_LIFETIME: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
 
 /// Stored as JSON, in a Secret or in the data folder.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,11 +23,12 @@ const AUTHORITY_LIFETIME: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
 pub struct RealmKeys {
     version: u32,
     /// Signs the certificates of servers and filters.
-    pub authority: Authority,
+    pub authority: Rotating<Authority>,
     /// Signs users' certificates, and nothing that a server or filter would accept as a peer.
     pub user_authority: Authority,
     pub sealing: KeyRing,
-    signing_seed: Key,
+    pub(crate) signing_seed: Rotating<Key>,
+    pub(crate) rotation: Progress,
 }
 
 /// A filter's `trust.json`.
@@ -43,10 +46,11 @@ impl RealmKeys {
             |role| Authority::generate(&format!("Rollcall {} {role}", realm.name()), now, AUTHORITY_LIFETIME);
         Ok(Self {
             version: FORMAT,
-            authority: authority("filters")?,
+            authority: Rotating::new(authority("filters")?),
             user_authority: authority("users")?,
             sealing: KeyRing::generate(),
-            signing_seed: Key::random(),
+            signing_seed: Rotating::new(Key::random()),
+            rotation: Progress::new(now),
         })
     }
 
@@ -60,12 +64,14 @@ impl RealmKeys {
 
     /// Signs allow-lists and the server's half of a sign-on.
     pub fn signing_key(&self) -> Result<SigningKey, Error> {
-        SigningKey::from_seed(&self.signing_seed).map_err(|error| Error::malformed(error.to_string()))
+        signing_key(&self.signing_seed)
     }
 
     pub fn trust(&self) -> Result<Trust, Error> {
-        let list_keys = vec![crypto::base64(&self.signing_key()?.public())];
-        Ok(Trust { version: FORMAT, authorities_pem: self.authority.certificate_pem().to_owned(), list_keys })
+        let public = |seed| Ok(crypto::base64(&signing_key(seed)?.public()));
+        let list_keys = self.signing_seed.all().map(public).collect::<Result<_, Error>>()?;
+        let authorities_pem = self.authority.all().map(Authority::own_certificate_pem).collect();
+        Ok(Trust { version: FORMAT, authorities_pem, list_keys })
     }
 }
 
@@ -78,9 +84,28 @@ impl Trust {
         serde_json::to_string_pretty(self).unwrap_or_default()
     }
 
+    /// Differs at each stage of a rotation.
+    pub fn digest(&self) -> String {
+        crypto::base64(&crypto::digest(&[self.authorities_pem.as_bytes(), self.list_keys.join(" ").as_bytes()]))
+    }
+
+    /// Whether a certificate comes from the CA that is in use now, which is listed first.
+    pub fn is_current(&self, certificate_pem: &str) -> bool {
+        let first = |pem| certificates_from_pem(pem).ok()?.into_iter().next();
+        first(certificate_pem).zip(first(&self.authorities_pem)).is_some_and(|(leaf, issuer)| {
+            parse(&leaf).is_ok_and(|leaf| {
+                parse(&issuer).is_ok_and(|issuer| leaf.verify_signature(Some(issuer.public_key())).is_ok())
+            })
+        })
+    }
+
     pub fn list_keys(&self) -> Vec<Vec<u8>> {
         self.list_keys.iter().filter_map(|key| crypto::from_base64(key)).collect()
     }
+}
+
+fn signing_key(seed: &Key) -> Result<SigningKey, Error> {
+    SigningKey::from_seed(seed).map_err(|error| Error::malformed(error.to_string()))
 }
 
 fn from_versioned_json<T: DeserializeOwned>(what: &str, json: &[u8]) -> Result<T, Error> {

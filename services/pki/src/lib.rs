@@ -3,6 +3,7 @@
 mod authority;
 mod inspect;
 mod keys;
+pub mod rotation;
 pub mod tls;
 pub mod users;
 

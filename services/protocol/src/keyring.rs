@@ -29,6 +29,21 @@ impl KeyRing {
         Self { current: derive(&self.current), others: self.others.iter().map(derive).collect() }
     }
 
+    /// Adds a key that opens, and does not seal yet.
+    pub fn add_next(&mut self) {
+        self.others.push(NumberedKey { id: self.current.id.saturating_add(1), key: Key::random() });
+    }
+
+    pub fn use_newest(&mut self) {
+        if let Some(newest) = self.others.iter_mut().find(|other| other.id > self.current.id) {
+            std::mem::swap(newest, &mut self.current);
+        }
+    }
+
+    pub fn remove(&mut self, id: u32) {
+        self.others.retain(|other| other.id != id);
+    }
+
     pub fn current(&self) -> (u32, &Key) {
         (self.current.id, &self.current.key)
     }

@@ -7,12 +7,18 @@ use serde::{Deserialize, Serialize};
 use crate::ids::AppId;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[serde(rename_all = "camelCase", default)]
 pub struct ServerStatus {
     /// Of the bundle in force.
     pub generation: u64,
     /// Whether the server's view of the store is known to be current.
     pub store_reachable: bool,
+    /// The digest of the trust file that goes with the keys in force.
+    pub trust: String,
+    /// Filters in sync that have not loaded that trust file yet, or still have an earlier CA's certificate.
+    pub filters_behind: u32,
+    /// When the oldest sign-on began.
+    pub oldest_sign_on_ms: Option<u64>,
     /// Every app in the settings. The counts cover the whole realm, not only this server's filters.
     pub apps: BTreeMap<AppId, FilterCounts>,
 }

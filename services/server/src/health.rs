@@ -29,10 +29,13 @@ async fn ready(State(server): State<Arc<Server>>) -> (StatusCode, &'static str) 
 
 async fn status(State(server): State<Arc<Server>>) -> Json<ServerStatus> {
     let (realm, now) = (server.realm(), clock::now());
-    let apps = realm.settings().apps.keys();
+    let (apps, trust) = (realm.settings().apps.keys(), realm.trust.digest());
     Json(ServerStatus {
         generation: realm.generation(),
         store_reachable: server.view.progress().age_within(READY_WITHIN).is_some(),
+        filters_behind: server.view.read(|table| table.filters.behind(&trust, now)),
+        oldest_sign_on_ms: server.view.read(|table| table.rows().values().map(|row| row.sign_on.created_ms).min()),
+        trust,
         apps: server.view.read(|table| apps.map(|app| (app.clone(), table.filters.counts(app, now))).collect()),
     })
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rollcall_bundle::ServerBundle;
 use rollcall_identity::{Directory, Hasher};
 use rollcall_pki::users::UserTrust;
-use rollcall_pki::{Error, Leaf, Usage, tls};
+use rollcall_pki::{Error, Leaf, Trust, Usage, tls};
 use rollcall_protocol::cookies::CookieJar;
 use rollcall_protocol::crypto::Key;
 use rollcall_protocol::ids::{AppId, SignOnId};
@@ -19,13 +19,16 @@ use rollcall_protocol::stored::{OneTime, SignOn};
 use rollcall_protocol::time::Timestamp;
 use rustls::ServerConfig;
 
-const CONTROL_CERTIFICATE_LIFETIME: Duration = Duration::from_secs(24 * 3600);
+const DEFAULT_LEAF_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
 pub(crate) struct Realm {
     pub bundle: Arc<ServerBundle>,
     pub directory: Directory,
     pub user_trust: UserTrust,
     pub signing_key: SigningKey,
+    pub trust: Trust,
+    /// Of this server's certificate, and of those that it issues to filters.
+    pub leaf_lifetime: Duration,
     pub cookies: CookieJar,
     pub control_tls: Arc<ServerConfig>,
     pub web_tls: Option<Arc<ServerConfig>>,
@@ -34,8 +37,9 @@ pub(crate) struct Realm {
 impl Realm {
     pub(crate) fn new(bundle: Arc<ServerBundle>, hasher: Hasher, now: Timestamp) -> Result<Self, Error> {
         let keys = &bundle.keys;
-        let own = Leaf::new("server", bundle.control_names.clone(), Usage::Server, CONTROL_CERTIFICATE_LIFETIME);
-        let control_tls = tls::control_server(&keys.authority.issue(&own, now)?, &keys.trust()?.authorities_pem)?;
+        let (trust, leaf_lifetime) = (keys.trust()?, bundle.leaf_lifetime.unwrap_or(DEFAULT_LEAF_LIFETIME));
+        let own = Leaf::new("server", bundle.control_names.clone(), Usage::Server, leaf_lifetime);
+        let control_tls = tls::control_server(&keys.authority.issue(&own, now)?, &trust.authorities_pem)?;
         Ok(Self {
             directory: Directory::new(&bundle.settings.stores, hasher),
             user_trust: UserTrust::new(&bundle.settings.user_certificates, &keys.user_authority)?,
@@ -43,6 +47,8 @@ impl Realm {
             cookies: CookieJar::new(&bundle.settings.url),
             control_tls: Arc::new(control_tls),
             web_tls: bundle.web_tls.as_ref().map(tls::server).transpose()?.map(Arc::new),
+            trust,
+            leaf_lifetime,
             bundle,
         })
     }

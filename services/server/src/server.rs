@@ -17,8 +17,6 @@ use crate::view::View;
 use crate::writer::{Writer, WriterTask};
 use crate::{Attestor, Error};
 
-/// The realm is rebuilt at least this often, which renews the server's own certificate.
-const REBUILD_EVERY: Duration = Duration::from_secs(3600);
 const SETTINGS_WAIT: Duration = Duration::from_secs(2);
 const MAX_ENROLMENTS_AT_ONCE: usize = 16;
 
@@ -80,9 +78,11 @@ impl Server {
 
     pub(crate) async fn follow_settings(&self, mut bundles: watch::Receiver<Arc<ServerBundle>>) {
         loop {
+            // Rebuilding the realm also renews the server's own certificate.
+            let renew_in = (self.realm().leaf_lifetime / 3).max(Duration::from_secs(1));
             let bundle = tokio::select! {
                 Ok(()) = bundles.changed() => bundles.borrow_and_update().clone(),
-                () = tokio::time::sleep(REBUILD_EVERY) => self.realm().bundle.clone(),
+                () = tokio::time::sleep(renew_in) => self.realm().bundle.clone(),
             };
             match Realm::new(bundle, self.hasher.clone(), clock::now()) {
                 Ok(realm) => {

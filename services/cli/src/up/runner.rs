@@ -148,6 +148,7 @@ impl Runner {
             filter_tokens: plan.filters.keys().map(|app| (digest(app), app.clone())).collect(),
             settings: plan.settings,
             keys: self.state.keys.clone(),
+            leaf_lifetime: None,
             control_names: vec![CONTROL_HOST.to_owned()],
             etcd: None,
             web_tls,

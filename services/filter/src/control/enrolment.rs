@@ -13,6 +13,8 @@ use rollcall_runtime::clock;
 use super::{CALL_TIMEOUT, Failure, Server};
 
 const RETRY_RENEWAL_AFTER: Duration = Duration::from_secs(30);
+const RETRY_OTHER_CA_AFTER: Duration = Duration::from_secs(5);
+const TRUST_POLL: Duration = Duration::from_secs(2);
 
 /// What a filter trusts, and how it proves which app it stands for.
 pub enum Credentials {
@@ -52,18 +54,28 @@ impl Enrolment {
         }
     }
 
+    /// Resolves when the trust file holds something else that can be used.
+    pub(super) async fn trust_changes(&self, from: &Trust) {
+        while self.trust().await.ok().is_none_or(|trust| trust == *from) {
+            tokio::time::sleep(TRUST_POLL).await;
+        }
+    }
+
     /// A certificate to connect with. If renewal fails, the old one serves for as long as it lasts.
     pub(super) async fn certificate(&mut self, server: &Server, trust: &Trust) -> Result<Certificate, Failure> {
         let now = clock::steady();
         let certificate = match self.certificate.take().filter(|held| now < held.expires_at) {
-            Some(held) if now < held.renew_at => held,
+            Some(held) if now < held.renew_at && trust.is_current(&held.key.certificate_pem) => held,
             Some(held) => self.enrol(server, trust).await.unwrap_or_else(|error| {
                 tracing::warn!(%error, "cannot renew the filter's certificate");
                 Certificate { renew_at: (now + RETRY_RENEWAL_AFTER).min(held.expires_at), ..held }
             }),
             None => self.enrol(server, trust).await?,
         };
-        Ok(self.certificate.insert(certificate).clone())
+        // During a rotation, the trust file and the server may be a stage apart for a moment.
+        let is_current = trust.is_current(&certificate.key.certificate_pem);
+        let renew_at = certificate.renew_at.min(if is_current { Timestamp::NEVER } else { now + RETRY_OTHER_CA_AFTER });
+        Ok(self.certificate.insert(Certificate { renew_at, ..certificate }).clone())
     }
 
     /// A server would not take the certificate, perhaps because the realm's CA was replaced.

@@ -75,7 +75,7 @@ impl Follower {
         }
     }
 
-    /// Ends well when the certificate is due for renewal, or the filter stops.
+    /// Ends well when the certificate is due for renewal, the trust file changes, or the filter stops.
     async fn follow(
         &mut self,
         subscriber: &Subscriber<'_>,
@@ -87,9 +87,8 @@ impl Follower {
             let certificate = self.enrolment.certificate(server, &trust).await?;
             let client = server.connect(Some(&certificate.key), &trust).await?;
             let first_answer = async {
-                let (app, keys) = (certificate.app, trust.list_keys());
                 let mut subscription =
-                    Subscription::open(subscriber, client.clone(), app, keys, &mut self.questions).await?;
+                    Subscription::open(subscriber, client.clone(), &certificate, &trust, &mut self.questions).await?;
                 subscription.next_answer(&mut self.questions).await.map(|()| subscription)
             };
             let subscription = first_answer.await.inspect_err(|failure| {
@@ -97,17 +96,21 @@ impl Follower {
                     self.enrolment.renew_early();
                 }
             })?;
-            Ok::<_, Failure>((subscription, client, certificate.renew_at))
+            Ok::<_, Failure>((subscription, client, certificate.renew_at, trust))
         };
-        let Some((mut subscription, client, renew_at)) = stop.run_until_cancelled(subscribed).await.transpose()? else {
+        let Some((mut subscription, client, renew_at, trust)) =
+            stop.run_until_cancelled(subscribed).await.transpose()?
+        else {
             return Ok(());
         };
         tracing::info!(server = %server.origin, "following the allow-list");
         self.filter.link.set_client(Some(client));
         self.failures = 0;
         self.ready.take().map(|ready| ready.send(()));
+        let mut trust_changes = std::pin::pin!(self.enrolment.trust_changes(&trust));
         loop {
             tokio::select! {
+                () = &mut trust_changes => return Ok(()),
                 answer = subscription.next_answer(&mut self.questions) => answer?,
                 () = sleep(renew_at.since(clock::steady())) => return Ok(()),
                 () = stop.cancelled() => break,

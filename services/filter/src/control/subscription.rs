@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 use std::time::Duration;
 
+use rollcall_pki::Trust;
 use rollcall_protocol::control::{Position, Pull, SignedUpdate};
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, InstanceId};
@@ -12,6 +13,7 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Streaming;
 
+use super::enrolment::Certificate;
 use super::link::{MAX_QUESTIONS, Question};
 use super::mirror::{self, Mirror, Progress};
 use super::{Client, Failure};
@@ -74,13 +76,15 @@ impl<'a> Subscription<'a> {
     pub(super) async fn open(
         subscriber: &'a Subscriber<'a>,
         mut client: Client,
-        app: AppId,
-        keys: Vec<Vec<u8>>,
+        certificate: &Certificate,
+        trust: &Trust,
         questions: &mut Questions,
     ) -> Result<Self, Failure> {
+        let (app, keys) = (certificate.app.clone(), trust.list_keys());
+        let adopted = if trust.is_current(&certificate.key.certificate_pem) { trust.digest() } else { String::new() };
         lock(subscriber.mirror).replica.begin_stream(app.clone(), crypto::random());
         let (pulls, outgoing) = mpsc::unbounded_channel();
-        let first = subscriber.pull(questions);
+        let first = Pull { trust: adopted, ..subscriber.pull(questions) };
         let (number, pulled_at) = (first.number, Instant::now());
         let _ = pulls.send(first);
         let call = timeout(PATIENCE, client.subscribe(UnboundedReceiverStream::new(outgoing)));

@@ -1,15 +1,15 @@
 //! The code that a user carries from a headless host to a browser. The server derives it, and so stores nothing.
 
-use crate::crypto::{self, Key};
+use crate::crypto;
 
 /// No vowels, so no words, and nothing that reads as a digit (RFC 8628 §6.1).
 const ALPHABET: &[u8; 20] = b"BCDFGHJKLMNPQRSTVWXZ";
 const BODY_LETTERS: usize = 10;
 const CHECK_LETTERS: usize = 2;
 
-/// Such as `WDJB-MJHT-QRST`. The last two letters catch a slip of the hand.
-pub fn derive(key: &Key, handle_id: &[u8]) -> String {
-    complete(&letters(key.mac(&[b"device code", handle_id]), BODY_LETTERS))
+/// Such as `WDJB-MJHT-QRST`. The last two letters catch a slip of the hand. The id is random, and sealed in the handle.
+pub fn derive(handle_id: &[u8]) -> String {
+    complete(&letters(crypto::digest(&[b"device code", handle_id]), BODY_LETTERS))
 }
 
 /// Reads a code in any letter case and with any punctuation.

@@ -28,7 +28,7 @@ pub struct Handshake {
     agreement: PrivateKey,
     offer: Vec<u8>,
     nonce: u64,
-    server_key: Vec<u8>,
+    server_keys: Vec<Vec<u8>>,
 }
 
 pub struct Accepted {
@@ -56,10 +56,10 @@ impl Handshake {
             Proof::Certificates(chain) => (chain, String::new(), Vec::new()),
             Proof::Grant { grant, one_time_key } => (Vec::new(), grant, one_time_key),
         };
-        let Challenge { challenge, server_key } = challenge;
+        let Challenge { challenge, server_keys } = challenge;
         let realm_url = realm_url.to_string();
         let offer = Offer { realm_url, challenge, nonce, agreement_key, chain, grant, one_time_key }.encode_to_vec();
-        Ok(Self { agreement, offer, nonce, server_key })
+        Ok(Self { agreement, offer, nonce, server_keys })
     }
 
     pub fn message(&self) -> Vec<u8> {
@@ -72,7 +72,7 @@ impl Handshake {
 
     pub fn finish(self, welcome: Welcome) -> Result<Accepted, HandshakeError> {
         let exchange = exchange(self.nonce, &self.offer, &welcome);
-        if !signing::verify(&self.server_key, WELCOME_PURPOSE, &exchange, &welcome.signature) {
+        if !self.server_keys.iter().any(|key| signing::verify(key, WELCOME_PURPOSE, &exchange, &welcome.signature)) {
             return Err(HandshakeError::Forged);
         }
         let key = ticket_key(&self.agreement, &welcome.agreement_key, &self.offer)?;

@@ -141,7 +141,7 @@ proptest! {
 
     #[test]
     fn a_device_code_survives_typing_and_nothing_else_parses(id: [u8; 16], other in ".{0,30}") {
-        let code = device_code::derive(&Key::random(), &id);
+        let code = device_code::derive(&id);
         prop_assert_eq!(device_code::parse(&code.to_lowercase().replace('-', " ")), Some(code.clone()));
         prop_assert_eq!(device_code::parse(&code[..code.len() - 1]), None);
         prop_assert_eq!(device_code::parse(&other), None);
@@ -158,7 +158,7 @@ fn by_default_the_same_value_is_resent_twelve_times_five_seconds_apart() {
 }
 
 fn begin(server: &SigningKey) -> (Handshake, Hello) {
-    let challenge = Challenge { challenge: "sealed".into(), server_key: server.public() };
+    let challenge = Challenge { challenge: "sealed".into(), server_keys: vec![server.public()] };
     let url = "https://sso.example.com".parse().unwrap();
     let handshake = Handshake::begin(&url, challenge, Proof::Certificates(Vec::new())).unwrap();
     let hello = handshake.hello(0, Vec::new());

@@ -27,7 +27,7 @@ const DEVICE_CODE_LIFETIME: Duration = Duration::from_secs(600);
 
 pub(super) async fn challenge(visit: Visit, _: Empty) -> Result<Challenge, Refusal> {
     let challenge = visit.realm.keys().seal_message(CHALLENGE_PURPOSE, &one_time(CHALLENGE_LIFETIME));
-    Ok(Challenge { challenge, server_key: visit.realm.signing_key.public() })
+    Ok(Challenge { challenge, server_keys: visit.realm.trust.list_keys() })
 }
 
 pub(super) async fn hello(visit: Visit, hello: Hello) -> Result<Welcome, Refusal> {
@@ -112,7 +112,7 @@ pub(super) async fn device(visit: Visit, poll: DevicePoll) -> Result<DeviceState
     let (realm, now) = (&visit.realm, clock::now());
     let state = |handle: &OneTime| DeviceState {
         handle: realm.keys().seal_message(DEVICE_PURPOSE, handle),
-        code: device_code::derive(&realm.key_for("device code"), &handle.id),
+        code: device_code::derive(&handle.id),
         grant: String::new(),
     };
     if poll.handle.is_empty() {

@@ -3,7 +3,6 @@
 mod stream;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::BoxStream;
@@ -27,7 +26,6 @@ use crate::sign_ons::Live;
 use crate::table::Row;
 
 pub(crate) const TICKET_PURPOSE: &str = "login ticket";
-const FILTER_CERTIFICATE_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 const MAX_MESSAGE_BYTES: usize = 256 * 1024;
 const CHECK_INS_AT_ONCE: usize = 256;
 
@@ -55,7 +53,7 @@ impl Control for Connection {
                 AttestError::Refused(_) => Status::unauthenticated(error.to_string()),
                 AttestError::Unavailable(_) => Status::unavailable(error.to_string()),
             })?;
-        let (leaf, now) = (Leaf::filter(&app, FILTER_CERTIFICATE_LIFETIME), clock::now());
+        let (leaf, now) = (Leaf::filter(&app, realm.leaf_lifetime), clock::now());
         let issued = realm.bundle.keys.authority.issue_requested(&leaf, &request.certificate_request, now);
         let (validity, certificate_pem) = issued
             .and_then(|pem| Ok((Validity::of_pem(&pem)?, pem)))

@@ -27,6 +27,7 @@ use crate::view::Bulletin;
 const MAX_VIEW_AGE: Duration = Duration::from_secs(2);
 /// A filter that neither pulls nor reads for this long is gone.
 const SILENCE: Duration = Duration::from_secs(60);
+const MAX_DIGEST_CHARS: usize = 64;
 const REMEMBERED_HASHES: usize = 256;
 
 type Sender = mpsc::Sender<Result<SignedUpdate, Status>>;
@@ -44,6 +45,7 @@ pub(super) fn serve(
 async fn run(server: &Server, app: AppId, mut pulls: Streaming<Pull>, updates: Sender) -> Option<()> {
     let first = tokio::time::timeout(SILENCE, pulls.message()).await.ok()?.ok()??;
     let instance = InstanceId::from_bytes(&first.instance);
+    let trust: String = first.trust.chars().take(MAX_DIGEST_CHARS).collect();
     let publisher = Publisher::new(app.clone(), first.nonce.clone());
     let mut feed = Feed { bulletins: server.view.subscribe(&app), app, publisher, sent: VecDeque::new() };
     let mut progress = server.view.watch_progress();
@@ -60,7 +62,7 @@ async fn run(server: &Server, app: AppId, mut pulls: Streaming<Pull>, updates: S
         if let Some(answer) = answer {
             waiting = None;
             // First, so that a filter that is ready is also counted.
-            let recorded = record_presence(server, &feed.app, instance);
+            let recorded = record_presence(server, &feed.app, instance, &trust);
             let _ = tokio::time::timeout(Duration::from_millis(200), recorded).await;
             send(server, &updates, answer).await?;
         }
@@ -88,11 +90,11 @@ async fn send(server: &Server, updates: &Sender, batch: Vec<Update>) -> Option<(
 }
 
 /// Tells all replicas that the filter is in sync, and until when. A write that is lost is made again at the next pull.
-async fn record_presence(server: &Server, app: &AppId, instance: Option<InstanceId>) -> Option<()> {
+async fn record_presence(server: &Server, app: &AppId, instance: Option<InstanceId>, trust: &str) -> Option<()> {
     let (instance, now) = (instance?, clock::now());
     let span = server.realm().app(app.as_str())?.1.filter.as_ref()?.fail_closed_after;
-    server.view.read(|table| table.filters.needs_renewal(app, instance, span, now)).then_some(())?;
-    let presence = stored::encode(&FilterPresence { in_sync_until_ms: (now + span).0 });
+    server.view.read(|table| table.filters.needs_renewal(app, instance, trust, span, now)).then_some(())?;
+    let presence = stored::encode(&FilterPresence { in_sync_until_ms: (now + span).0, trust: trust.to_owned() });
     let commit = Commit::default().put(&layout::filter(app, instance), presence, Some(span + Filters::REMEMBERED_FOR));
     server.writer.commit(commit).await.ok().map(drop)
 }

@@ -12,7 +12,7 @@ pub(crate) use filters::Filters;
 pub(crate) use lists::{Lists, News};
 use rollcall_protocol::control::Position;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
-use rollcall_protocol::stored::{self, FilterPresence, IssuedCertificate, SignOn};
+use rollcall_protocol::stored::{self, IssuedCertificate, SignOn};
 use rollcall_protocol::time::Timestamp;
 use rollcall_store::{Change, Entry, Revision};
 
@@ -67,10 +67,7 @@ impl Table {
                         .and_then(|entry| Some(Row { sign_on: Arc::new(decode(entry)?), revision: entry.revision }));
                     self.set_row(id, row, now);
                 }
-                LiveKey::Filter(app, instance) => {
-                    let until = entry.and_then(decode).map(|seen: FilterPresence| Timestamp(seen.in_sync_until_ms));
-                    self.filters.set(app, instance, until);
-                }
+                LiveKey::Filter(app, instance) => self.filters.set(app, instance, entry.and_then(decode)),
                 LiveKey::Certificate(serial) => self.set_certificate(serial, entry.and_then(decode)),
             }
         }

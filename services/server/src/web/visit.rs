@@ -125,7 +125,7 @@ impl Visit {
 
     /// For the hidden field of a form that `with_form` sends.
     pub(super) fn form_token(&self) -> String {
-        crypto::base64(&self.realm.key_for("form").mac(&[self.form_secret.as_bytes()]))
+        crypto::base64(&crypto::digest(&[b"form", self.form_secret.as_bytes()]))
     }
 
     pub(super) fn with_form(&self, page: rollcall_pages::Page) -> Page {
