@@ -7,6 +7,7 @@ export CARGO_TARGET_DIR ?= $(CACHE)/target
 .PHONY: help test lint test-unit test-e2e build-tools
 
 include make/cluster.mk
+include make/telemetry.mk
 
 help: ## List these targets
 	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:[^#]*## /\t/' | sort | expand -t 16
