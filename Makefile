@@ -2,12 +2,14 @@
 CACHE ?= $(HOME)/.cache/rollcall
 export CARGO_TARGET_DIR ?= $(CACHE)/target
 
+# Each folder of tests/ with a main.rs is a suite. The cluster's has a target of its own.
+SUITES ?= $(filter-out cluster,$(patsubst tests/%/main.rs,%,$(wildcard tests/*/main.rs)))
+
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help test lint test-unit test-e2e build-tools
 
-include make/cluster.mk
-include make/telemetry.mk
+include make/*.mk
 
 help: ## List these targets
 	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:[^#]*## /\t/' | sort | expand -t 16
@@ -26,7 +28,8 @@ lint: build-tools check-crds lint-chart ## Formatting, clippy, shellcheck, the c
 test-unit: build-tools ## Unit and property tests, in seconds
 	cargo test --locked --workspace --lib --bins
 
-test-e2e: build-tools cluster-tools ## Real processes, etcd and Chromium; TESTS=NAME picks some
-	.ci/install chromium chromium-driver fonts-liberation openssl
+test-e2e: build-tools cluster-tools ## Real processes, etcd and Chromium; SUITES='client realm' and TESTS=NAME pick some
+	.ci/install chromium chromium-driver curl fonts-liberation libfaketime nginx-light opensc openssh-client \
+	  openssh-server openssl perl postgresql softhsm2
 	cargo build --locked --workspace --bins
-	PATH="$(CLUSTER)/bin:$$PATH" cargo test --locked --workspace --test e2e -- $(TESTS)
+	PATH="$(CLUSTER)/bin:$$PATH" cargo test --locked --workspace --no-fail-fast $(SUITES:%=--test %) -- $(TESTS)
