@@ -8,6 +8,7 @@ use http::{Request, Response};
 use hyper::body::Incoming;
 use hyper::client::conn::http2;
 use hyper_util::rt::{TokioExecutor, TokioIo};
+use rollcall_telemetry::trace::Span;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tonic::body::Body;
 
@@ -33,7 +34,8 @@ impl tower::Service<Request<Body>> for Channel {
         self.0.poll_ready(cx)
     }
 
-    fn call(&mut self, request: Request<Body>) -> Self::Future {
+    fn call(&mut self, mut request: Request<Body>) -> Self::Future {
+        Span::current().inject(request.headers_mut());
         Box::pin(self.0.send_request(request))
     }
 }

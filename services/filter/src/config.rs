@@ -55,6 +55,10 @@ impl Config {
         })
     }
 
+    pub(crate) fn scheme(&self) -> &'static str {
+        if self.forwarded_proto == "https" { "https" } else { "http" }
+    }
+
     pub(crate) fn is_tcp(&self) -> bool {
         self.proxy.protocol == AppProtocol::Tcp
     }

@@ -3,6 +3,7 @@
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::time::Instant;
 
 use rollcall_protocol::crypto::Key;
 use rollcall_protocol::list::Member;
@@ -18,6 +19,7 @@ use crate::holder::Pass;
 use crate::lanes::Lane;
 use crate::permit::{Basis, Permit, Scope};
 use crate::refusal::Refusal;
+use crate::telemetry::Attempt;
 use crate::{Filter, http};
 
 const TLS_HANDSHAKE_RECORD: u8 = 0x16;
@@ -82,14 +84,16 @@ impl Connection {
     }
 
     async fn admit_by_address(self, client: TcpStream) -> io::Result<()> {
-        let roster = &self.filter.roster;
+        let (roster, started) = (&self.filter.roster, Instant::now());
         let permit = async {
             let config = roster.config()?;
             let seat = roster.seat(Member::Address(self.peer)).filter(|_| config.is_tcp());
             Permit::issue(&self.filter, &config, Basis::Address(seat.ok_or(Refusal::NotSignedOn)?), Scope::default())
                 .await
         };
-        let (permit, _) = permit.await.map_err(io::Error::other)?;
+        let permit = permit.await.map(|(permit, _)| permit);
+        self.note("connection", started, permit.as_deref().map_err(|refusal| *refusal), None);
+        let permit = permit.map_err(io::Error::other)?;
         permit.splice(client, self.filter.upstream.dial().await?).await;
         Ok(())
     }
@@ -97,12 +101,24 @@ impl Connection {
     /// Serves a tunnel, whether it came straight to the port or inside a WebSocket.
     pub(crate) async fn tunnel(self, io: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) -> io::Result<()> {
         let hello = self.filter.tunnels.accept(io).await?;
-        let (config, pass, key) = match self.look_up(hello.token()).await {
+        let started = Instant::now();
+        let found = self.look_up(hello.token()).await;
+        let (config, pass, key) = match found.inspect_err(|refusal| self.note("tunnel", started, Err(*refusal), None)) {
             Ok(found) => found,
             Err(refusal) => return refuse(refusal, |verdict| hello.refuse(verdict)).await,
         };
-        let proven = hello.verify(&key).await.ok_or_else(|| io::Error::other("the client failed its proof"))?;
-        let permit = match Permit::issue(&self.filter, &config, Basis::Pass(pass.clone()), Scope::default()).await {
+        let Some(proven) = hello.verify(&key).await else {
+            self.note("tunnel", started, Err(Refusal::NotSignedOn), Some(&pass));
+            return Err(io::Error::other("the client failed its proof"));
+        };
+        let permit = Permit::issue(&self.filter, &config, Basis::Pass(pass.clone()), Scope::default()).await;
+        self.note(
+            "tunnel",
+            started,
+            permit.as_ref().map(|(permit, _)| &**permit).map_err(|refusal| *refusal),
+            Some(&pass),
+        );
+        let permit = match permit {
             Ok((permit, _)) => permit,
             Err(refusal) => return refuse(refusal, |verdict| proven.refuse(verdict)).await,
         };
@@ -120,6 +136,21 @@ impl Connection {
             permit.covering(requests).await;
         }
         Ok(())
+    }
+
+    /// Counts a decision, and audits a denial.
+    fn note(&self, action: &'static str, started: Instant, decision: Result<&Permit, Refusal>, pass: Option<&Pass>) {
+        let instruments = &self.filter.instruments;
+        instruments.decided(
+            action,
+            decision.map_or_else(|refusal| refusal.heading().1, Permit::basis_name),
+            started.elapsed(),
+        );
+        if let Err(refusal) = decision {
+            let holder = pass.and_then(|pass| pass.seat.holder.load_full());
+            let user = holder.as_ref().map(|holder| &holder.identity);
+            instruments.refused(refusal, Attempt { action, address: self.peer, user, detail: String::new() });
+        }
     }
 
     async fn look_up(&self, token: &str) -> Result<(Arc<Config>, Pass, Key), Refusal> {

@@ -8,6 +8,7 @@ use rollcall_protocol::control::{Identity, Position};
 use rollcall_protocol::ids::PassId;
 use rollcall_protocol::list::Member;
 use rollcall_protocol::token::SessionToken;
+use rollcall_telemetry::trace::Span;
 
 use crate::Filter;
 use crate::config::Config;
@@ -69,7 +70,7 @@ impl Filter {
         }
         // On a task of its own, so that a caller that stalls does not hold up the user's other requests.
         let fetch = tokio::time::timeout(CALL_TIMEOUT, self.clone().fetch(pass.clone(), config.clone()));
-        tokio::spawn(fetch).await.ok().and_then(Result::ok).ok_or(Refusal::RealmUnreachable)?
+        tokio::spawn(Span::current().cover(fetch)).await.ok().and_then(Result::ok).ok_or(Refusal::RealmUnreachable)?
     }
 
     async fn fetch(self: Arc<Self>, pass: Pass, config: Arc<Config>) -> Result<Arc<Holder>, Refusal> {

@@ -13,6 +13,7 @@ mod lanes;
 mod permit;
 mod refusal;
 mod roster;
+mod telemetry;
 mod upstream;
 
 use std::collections::BTreeMap;
@@ -32,6 +33,7 @@ use crate::connection::{Connection, Port};
 use crate::control::{Follower, Link, Server};
 use crate::health::Health;
 use crate::roster::Roster;
+use crate::telemetry::Instruments;
 use crate::upstream::Upstream;
 
 /// How long requests and streams under way may go on once the filter is asked to stop.
@@ -72,6 +74,7 @@ struct Filter {
     link: Link,
     upstream: Upstream,
     tunnels: rollcall_tunnel::Acceptor,
+    instruments: Instruments,
     tls: Option<tokio_rustls::TlsAcceptor>,
 }
 
@@ -82,7 +85,15 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
     let (link, questions) = Link::new();
     let upstream = Upstream::new(&options.upstream_host, options.upstream_port);
     let (tunnels, tls) = (rollcall_tunnel::Acceptor::new()?, options.tls.map(Into::into));
-    let filter = Arc::new(Filter { roster: Roster::default(), link, upstream, tunnels, tls });
+    let filter = Arc::new(Filter {
+        roster: Roster::default(),
+        link,
+        upstream,
+        tunnels,
+        instruments: Instruments::default(),
+        tls,
+    });
+    telemetry::observe(&filter);
 
     let finished = CancellationToken::new();
     let _finish_if_dropped = finished.clone().drop_guard();

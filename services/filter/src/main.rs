@@ -10,6 +10,7 @@ use clap::{Args, Parser};
 use rollcall_filter::{Credentials, Options};
 use rollcall_protocol::probe::Probe;
 use rollcall_runtime::{listen, logging, shutdown};
+use rollcall_telemetry::Telemetry;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio_util::sync::CancellationToken;
 
@@ -45,6 +46,9 @@ struct Run {
     /// Where /startupz, /livez and the app's probes are served
     #[arg(long, value_name = "ADDRESS")]
     health_listen: Option<SocketAddr>,
+    /// Where Prometheus scrapes /metrics
+    #[arg(long, value_name = "ADDRESS", env = "ROLLCALL_METRICS_LISTEN")]
+    metrics_listen: Option<SocketAddr>,
     /// The app's host
     #[arg(long, value_name = "HOST", default_value = "127.0.0.1")]
     upstream_host: String,
@@ -89,7 +93,12 @@ fn start(arguments: Run) -> anyhow::Result<()> {
 
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build();
-    runtime.context("cannot start threads")?.block_on(serve(arguments))
+    runtime.context("cannot start threads")?.block_on(async {
+        let telemetry = Telemetry::start("rollcall-filter", arguments.metrics_listen)?;
+        let outcome = serve(arguments).await;
+        telemetry.stop().await;
+        outcome
+    })
 }
 
 async fn serve(arguments: Run) -> anyhow::Result<()> {

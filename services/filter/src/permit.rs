@@ -82,6 +82,15 @@ impl Permit {
         admitted.then_some(None).ok_or(Refusal::NotSignedOn)
     }
 
+    /// As metrics name the decision.
+    pub(crate) fn basis_name(&self) -> &'static str {
+        match self.basis {
+            Basis::Public(_) => "public",
+            Basis::Address(_) => "by-address",
+            Basis::Pass(_) => "signed-on",
+        }
+    }
+
     /// Puts off the idle limit, and counts as a browser's check-in.
     pub(crate) fn note_traffic(&self) {
         self.last_traffic.store(clock::steady().0, Ordering::Relaxed);

@@ -13,7 +13,7 @@ use rollcall_runtime::clock;
 use crate::server::Server;
 
 /// Long enough for etcd to elect a leader.
-const READY_WITHIN: Duration = Duration::from_secs(10);
+pub(crate) const READY_WITHIN: Duration = Duration::from_secs(10);
 
 pub(crate) fn router(server: Arc<Server>) -> Router {
     let routes = Router::new().route("/livez", get("ok\n")).route("/readyz", get(ready));

@@ -8,11 +8,13 @@ pub(crate) const LIVE: &str = "live/";
 const SIGN_ONS: &str = "live/sign-ons/";
 const FILTERS: &str = "live/filters/";
 const CERTIFICATES: &str = "live/certificates/";
+const ENDINGS: &str = "live/endings/";
 
 pub(crate) enum LiveKey {
     SignOn(SignOnId),
     Filter(AppId, InstanceId),
     Certificate(String),
+    Ending,
 }
 
 pub(crate) fn parse(key: &str) -> Option<LiveKey> {
@@ -22,12 +24,23 @@ pub(crate) fn parse(key: &str) -> Option<LiveKey> {
     if let Some(serial) = key.strip_prefix(CERTIFICATES) {
         return Some(LiveKey::Certificate(serial.to_owned()));
     }
+    if key.starts_with(ENDINGS) {
+        return Some(LiveKey::Ending);
+    }
     let (app, instance) = key.strip_prefix(FILTERS)?.rsplit_once('/')?;
     Some(LiveKey::Filter(app.parse().ok()?, InstanceId::from_hex(instance)?))
 }
 
 pub(crate) fn sign_on(id: SignOnId) -> String {
     format!("{SIGN_ONS}{id}")
+}
+
+pub(crate) fn ending(id: SignOnId) -> String {
+    format!("{ENDINGS}{id}")
+}
+
+pub(crate) fn audit(lane: &str, page: &str) -> String {
+    format!("audit/{lane}/{page}")
 }
 
 pub(crate) fn filter(app: &AppId, instance: InstanceId) -> String {

@@ -2,6 +2,7 @@
 
 mod api;
 mod attest;
+mod audit;
 mod control;
 mod health;
 mod layout;
@@ -11,6 +12,7 @@ mod rules;
 mod server;
 mod sign_ons;
 mod table;
+mod telemetry;
 mod throttle;
 mod upkeep;
 mod view;
@@ -53,6 +55,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
     let Options { mut bundles, store, attestor, web, control, health } = options;
     let first = bundles.borrow_and_update().clone();
     let (server, writes) = Server::new(first, store, attestor, stop)?;
+    telemetry::observe(&server);
     let connections = TaskTracker::new();
     let serve = async {
         let web = futures::future::join_all(web.into_iter().map(|each| listen::web(&server, each, &connections)));
@@ -71,11 +74,13 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
             server.follow_settings(bundles),
             upkeep::enforce_deadlines(&server),
             upkeep::review_doubted(&server),
+            server.history.write_regularly(&*server.store),
         )
     };
     tokio::select! {
         () = serve => {}
         _ = background => {}
     }
+    server.history.flush(&*server.store).await;
     Ok(())
 }

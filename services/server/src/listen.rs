@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Extension;
+use hyper::service::{Service, service_fn};
 use hyper_util::service::TowerToHyperService;
 use rollcall_pki::{Validity, filter_app};
 use rollcall_runtime::http::{HANDSHAKE_TIMEOUT, serve_connection};
@@ -20,6 +21,7 @@ use tokio_util::task::TaskTracker;
 use tower::Layer;
 
 use crate::server::Server;
+use crate::telemetry::requests::control_span;
 use crate::{control, health, web};
 
 /// For a connection without a certificate, which can only enrol.
@@ -61,6 +63,7 @@ pub(crate) async fn control(server: &Arc<Server>, listener: TcpListener, tasks: 
         let validity = certificate.and_then(|der| Validity::of_der(der).ok());
         let lifetime = validity.map_or(ENROLMENT_TIME, |validity| validity.not_after.since(clock::now()));
         let service = TowerToHyperService::new(control::service(server.clone(), app));
+        let service = service_fn(|request| control_span(&request).cover(service.call(request)));
         let _ = timeout(lifetime, serve_connection(stream, service, &server.stop)).await;
         Ok(())
     };

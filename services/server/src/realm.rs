@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rollcall_bundle::ServerBundle;
-use rollcall_identity::{Directory, Hasher};
+use rollcall_identity::{Directory, Hasher, User};
 use rollcall_pki::users::UserTrust;
-use rollcall_pki::{Error, Leaf, Trust, Usage, tls};
+use rollcall_pki::{Error, Leaf, Trust, Usage, Validity, certificates_from_pem, tls};
 use rollcall_protocol::cookies::CookieJar;
 use rollcall_protocol::crypto::Key;
 use rollcall_protocol::ids::{AppId, SignOnId};
@@ -32,6 +32,7 @@ pub(crate) struct Realm {
     pub cookies: CookieJar,
     pub control_tls: Arc<ServerConfig>,
     pub web_tls: Option<Arc<ServerConfig>>,
+    control_validity: Validity,
 }
 
 impl Realm {
@@ -39,13 +40,15 @@ impl Realm {
         let keys = &bundle.keys;
         let (trust, leaf_lifetime) = (keys.trust()?, bundle.leaf_lifetime.unwrap_or(DEFAULT_LEAF_LIFETIME));
         let own = Leaf::new("server", bundle.control_names.clone(), Usage::Server, leaf_lifetime);
-        let control_tls = tls::control_server(&keys.authority.issue(&own, now)?, &trust.authorities_pem)?;
+        let own = keys.authority.issue(&own, now)?;
+        let control_tls = tls::control_server(&own, &trust.authorities_pem)?;
         Ok(Self {
             directory: Directory::new(&bundle.settings.stores, hasher),
             user_trust: UserTrust::new(&bundle.settings.user_certificates, &keys.user_authority)?,
             signing_key: keys.signing_key()?,
             cookies: CookieJar::new(&bundle.settings.url),
             control_tls: Arc::new(control_tls),
+            control_validity: Validity::of_pem(&own.certificate_pem)?,
             web_tls: bundle.web_tls.as_ref().map(tls::server).transpose()?.map(Arc::new),
             trust,
             leaf_lifetime,
@@ -69,12 +72,53 @@ impl Realm {
         &self.bundle.keys.sealing
     }
 
+    /// The certificates that a server uses. Of several trusted CAs, the first to expire stands for all.
+    pub(crate) fn certificates(&self) -> Vec<(&'static str, Validity)> {
+        let ServerBundle { keys, web_tls, etcd, settings, .. } = &*self.bundle;
+        let etcd = etcd.as_ref().and_then(|etcd| etcd.tls.as_ref());
+        let held = [
+            ("realm-ca", Some(keys.authority.certificate_pem())),
+            ("user-ca", Some(keys.user_authority.certificate_pem())),
+            ("web", web_tls.as_ref().map(|web| web.certificate_pem.as_str())),
+            ("etcd-client", etcd.map(|etcd| etcd.client.certificate_pem.as_str())),
+        ];
+        let held = held.into_iter().filter_map(|(name, pem)| Some((name, Validity::of_pem(pem?).ok()?)));
+        let trusted = settings
+            .user_certificates
+            .trust
+            .iter()
+            .flat_map(|ca| certificates_from_pem(&ca.certificates_pem).unwrap_or_default());
+        let trusted = trusted.filter_map(|der| Validity::of_der(&der).ok()).min_by_key(|validity| validity.not_after);
+        held.chain([("server", self.control_validity)]).chain(trusted.map(|first| ("trusted-user-ca", first))).collect()
+    }
+
+    /// For each key in use, something public that changes when the key does.
+    pub(crate) fn key_marks(&self) -> [(&'static str, Vec<u8>); 4] {
+        [
+            ("realm-ca", self.bundle.keys.authority.certificate_pem().into()),
+            ("user-ca", self.bundle.keys.user_authority.certificate_pem().into()),
+            ("signing-key", self.signing_key.public()),
+            ("sealing-key", self.keys().current().0.to_string().into()),
+        ]
+    }
+
     pub(crate) fn key_for(&self, purpose: &str) -> Key {
         self.keys().current().1.derive(purpose, &[])
     }
 
     pub(crate) fn app_keys(&self, app: &AppId) -> KeyRing {
         self.keys().derive("app", app.as_str().as_bytes())
+    }
+
+    /// The user whom a login form's name stands for.
+    pub(crate) async fn user_called(&self, typed: &str) -> Option<User> {
+        for store in &self.settings().stores {
+            let name = typed.strip_prefix(&store.name).and_then(|rest| rest.strip_prefix(':')).unwrap_or(typed);
+            if let Ok(Some(user)) = self.directory.find_by_name(&store.name, name).await {
+                return Some(user);
+            }
+        }
+        None
     }
 
     /// An app that has a filter.

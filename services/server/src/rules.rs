@@ -22,6 +22,33 @@ pub(crate) enum Cause {
     Replaced,
 }
 
+impl Cause {
+    pub(crate) const ALL: [Self; 8] = [
+        Self::LoggedOut,
+        Self::MissedCheckIns,
+        Self::Idle,
+        Self::TooOld,
+        Self::Admin,
+        Self::UserGone,
+        Self::Certificate,
+        Self::Replaced,
+    ];
+
+    /// As metrics and audit events name it.
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::LoggedOut => "logged-out",
+            Self::MissedCheckIns => "missed-check-ins",
+            Self::Idle => "idle",
+            Self::TooOld => "too-old",
+            Self::Admin => "admin",
+            Self::UserGone => "user-gone",
+            Self::Certificate => "certificate",
+            Self::Replaced => "replaced",
+        }
+    }
+}
+
 /// A client's row has a check-in counter. A browser's has none.
 pub(crate) fn is_browser(row: &SignOn) -> bool {
     row.counter == 0

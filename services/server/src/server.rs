@@ -5,13 +5,17 @@ use std::time::Duration;
 
 use rollcall_bundle::ServerBundle;
 use rollcall_identity::Hasher;
+use rollcall_protocol::client::refusal::Reason;
 use rollcall_protocol::stored;
 use rollcall_runtime::clock;
 use rollcall_store::{Revision, Store};
 use tokio::sync::{Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 
+use crate::audit::history::History;
 use crate::realm::Realm;
+use crate::telemetry::Instruments;
+use crate::telemetry::store::Measured;
 use crate::throttle::Throttle;
 use crate::view::View;
 use crate::writer::{Writer, WriterTask};
@@ -28,6 +32,8 @@ pub(crate) struct Server {
     pub attestor: Arc<dyn Attestor>,
     pub enrolments: Semaphore,
     pub stop: CancellationToken,
+    pub instruments: Instruments,
+    pub history: History,
     realm: watch::Sender<Arc<Realm>>,
     hasher: Hasher,
 }
@@ -53,6 +59,8 @@ impl Server {
         attestor: Arc<dyn Attestor>,
         stop: CancellationToken,
     ) -> Result<(Arc<Self>, WriterTask), Error> {
+        let store = Arc::new(Measured::new(store, &bundle));
+        let (instruments, history) = (Instruments::new(&bundle.settings.id), History::default());
         let hasher = Hasher::default();
         let realm = Realm::new(bundle, hasher.clone(), clock::now())?;
         let view = View::default();
@@ -60,7 +68,22 @@ impl Server {
         let (writer, writes) = Writer::new(store.clone());
         let (throttle, enrolments) = (Throttle::default(), Semaphore::new(MAX_ENROLMENTS_AT_ONCE));
         let realm = watch::Sender::new(Arc::new(realm));
-        Ok((Arc::new(Self { store, writer, view, throttle, attestor, enrolments, stop, realm, hasher }), writes))
+        Ok((
+            Arc::new(Self {
+                store,
+                writer,
+                view,
+                throttle,
+                attestor,
+                enrolments,
+                stop,
+                instruments,
+                history,
+                realm,
+                hasher,
+            }),
+            writes,
+        ))
     }
 
     pub(crate) fn realm(&self) -> Arc<Realm> {
@@ -87,6 +110,7 @@ impl Server {
             match Realm::new(bundle, self.hasher.clone(), clock::now()) {
                 Ok(realm) => {
                     let (generation, settings) = (realm.generation(), realm.filter_settings());
+                    self.note_new_keys(&self.realm(), &realm);
                     self.realm.send_replace(Arc::new(realm));
                     self.view.configure(generation, settings);
                     tracing::debug!(generation, "settings are in force");
@@ -105,6 +129,15 @@ impl Server {
 }
 
 impl Failure {
+    pub(crate) fn reason(&self) -> Reason {
+        match self {
+            Self::Ended => Reason::Ended,
+            Self::Spent => Reason::Stale,
+            Self::Denied(_) => Reason::Denied,
+            Self::Unavailable(_) => Reason::Unavailable,
+        }
+    }
+
     /// Puts the cause of an outage in the log, where the failure leaves the server.
     pub(crate) fn logged(self) -> Self {
         if let Self::Unavailable(cause) = &self {

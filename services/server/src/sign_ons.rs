@@ -8,7 +8,7 @@ use rollcall_identity::User;
 use rollcall_protocol::control::Position;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::sign_on::Session;
-use rollcall_protocol::stored::{self, SignOn};
+use rollcall_protocol::stored::{self, Ending, SignOn};
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
 use rollcall_store::{Commit, Revision};
@@ -25,6 +25,8 @@ const MAX_PER_USER: usize = 200;
 const MAX_ATTEMPTS: usize = 32;
 /// Servers delete overdue rows. The store collects only those that no server was there to delete.
 const GARBAGE_GRACE: Duration = Duration::from_secs(3600);
+/// Only the writing of an [`Ending`] matters.
+const ENDING_KEPT_FOR: Duration = Duration::from_secs(60);
 /// Outlasts every ticket, challenge and grant, with room for clocks that differ.
 pub(crate) const SPENT_FOR: Duration = Duration::from_secs(900);
 
@@ -128,7 +130,7 @@ impl Server {
         id: SignOnId,
         app: &AppId,
         ticket: Option<&[u8]>,
-    ) -> Result<(PassId, Position), Failure> {
+    ) -> Result<(Live, PassId, Position), Failure> {
         let enter = |live: &mut Live| {
             if !live.realm.app(app.as_str()).is_some_and(|(_, app)| rules::admits(app, &live.user)) {
                 return Err(Failure::Denied(format!("{} has no access to {app}; ask its owner", live.user.username)));
@@ -140,7 +142,8 @@ impl Server {
             PassId::from_bytes(pass).ok_or(Failure::Ended)
         };
         let (live, pass) = self.edit(id, ticket, enter).await?;
-        Ok((pass, self.position_at(live.revision)))
+        let position = self.position_at(live.revision);
+        Ok((live, pass, position))
     }
 
     /// Ends a sign-on, whatever has happened to it meanwhile. Ending it again does nothing.
@@ -194,8 +197,14 @@ impl Server {
     ) -> Result<Option<Revision>, Failure> {
         let key = layout::sign_on(id);
         let guards = guard.map(|revision| (key.clone(), Some(revision))).into_iter().collect();
-        let ended = self.writer.commit(Commit { guards, writes: Vec::new() }.delete(&key)).await?;
+        let (mut commit, now) = (Commit { guards, writes: Vec::new() }.delete(&key), clock::now());
+        if row.deadline_ms > now.0 && !(row.passes.is_empty() && row.address_apps.is_empty()) {
+            commit =
+                commit.put(&layout::ending(id), stored::encode(&Ending { ended_ms: now.0 }), Some(ENDING_KEPT_FOR));
+        }
+        let ended = self.writer.commit(commit).await?;
         if ended.is_some() {
+            self.note_ending(id, row, cause);
             tracing::info!(sign_on = %id, user = row.username, ?cause, "a sign-on ended");
         }
         Ok(ended)

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use rollcall_store::{Commit, Error, Revision, Store};
 use tokio::sync::{mpsc, oneshot};
 
+use crate::telemetry::store::traced;
+
 const MAX_QUEUED: usize = 16_384;
 const MAX_BATCH: usize = 256;
 
@@ -28,7 +30,9 @@ impl Writer {
         commit.check()?;
         let (reply, outcome) = oneshot::channel();
         self.0.try_send((commit, reply)).map_err(|_| Error::Unavailable("too many writes are waiting".into()))?;
-        outcome.await.map_err(|_| Error::Unavailable("the server is stopping".into()))?
+        // A batch belongs to no one trace, so each write has a span for its own wait.
+        traced("commit", async { outcome.await.map_err(|_| Error::Unavailable("the server is stopping".into()))? })
+            .await
     }
 }
 

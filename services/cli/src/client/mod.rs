@@ -1,7 +1,9 @@
 //! The commands that sign on, and those that use a sign-on.
 
+pub(crate) mod audit;
 pub(crate) mod certificates;
 pub(crate) mod connect;
+pub(crate) mod doctor;
 pub(crate) mod login;
 pub(crate) mod logout;
 pub(crate) mod open;

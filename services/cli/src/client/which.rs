@@ -26,6 +26,14 @@ impl Which {
         Ok(agents)
     }
 
+    /// The realm that was named, or else that of the newest sign-on.
+    pub(super) fn realm_url(&self) -> Result<Option<url::Url>, Error> {
+        match &self.realm {
+            Some(text) => RealmAddress::parse_url(text, true).map(Some),
+            None => Ok(self.all()?.into_iter().next().map(|agent| agent.record.realm)),
+        }
+    }
+
     pub(super) async fn one(&self) -> Result<Agent, Error> {
         let live = self.live(false).await?;
         only(

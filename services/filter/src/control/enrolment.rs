@@ -33,6 +33,7 @@ pub enum Credentials {
 pub(super) struct Certificate {
     pub key: CertifiedKey,
     pub app: AppId,
+    pub realm: String,
     pub renew_at: Timestamp,
     expires_at: Timestamp,
 }
@@ -98,6 +99,7 @@ impl Enrolment {
         let lifetime = Duration::from_millis(reply.lifetime_ms);
         Ok(Certificate {
             app: reply.app.parse().map_err(|_| Failure::Credentials("the server named no app".to_owned()))?,
+            realm: reply.realm,
             key: CertifiedKey { certificate_pem: reply.certificate_pem, key_pem },
             renew_at: asked_at + lifetime / 3 * 2,
             expires_at: asked_at + lifetime,

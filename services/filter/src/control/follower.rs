@@ -15,7 +15,7 @@ use super::enrolment::{Credentials, Enrolment};
 use super::link::Question;
 use super::mirror::Mirror;
 use super::subscription::{Questions, Subscriber, Subscription};
-use super::{Failure, Server, activity};
+use super::{Failure, Server, activity, denials};
 use crate::Filter;
 use crate::roster::Roster;
 
@@ -50,11 +50,17 @@ impl Follower {
 
     pub(crate) async fn run(mut self, servers: Vec<Server>, stop: CancellationToken) {
         let (filter, mirror) = (self.filter.clone(), Mutex::default());
-        let subscriber = Subscriber { roster: &filter.roster, mirror: &mirror, instance: InstanceId::random() };
+        let subscriber = Subscriber {
+            roster: &filter.roster,
+            mirror: &mirror,
+            instance: InstanceId::random(),
+            instruments: &filter.instruments,
+        };
         tokio::select! {
             () = self.follow_in_turn(&subscriber, &servers, &stop) => {}
             () = fail_closed(&filter.roster, &mirror) => {}
             () = activity::report_regularly(&filter) => {}
+            () = denials::report_regularly(&filter) => {}
         }
         filter.link.set_client(None);
     }
@@ -85,6 +91,11 @@ impl Follower {
         let subscribed = async {
             let trust = self.enrolment.trust().await?;
             let certificate = self.enrolment.certificate(server, &trust).await?;
+            self.filter.instruments.enrolled(
+                &certificate.realm,
+                certificate.app.as_str(),
+                &certificate.key.certificate_pem,
+            );
             let client = server.connect(Some(&certificate.key), &trust).await?;
             let first_answer = async {
                 let mut subscription =
@@ -116,7 +127,11 @@ impl Follower {
                 () = stop.cancelled() => break,
             }
         }
-        tokio::join!(activity::report_last(&self.filter), subscription.leave(&mut self.questions));
+        tokio::join!(
+            activity::report_last(&self.filter),
+            denials::report_last(&self.filter),
+            subscription.leave(&mut self.questions)
+        );
         Ok(())
     }
 }

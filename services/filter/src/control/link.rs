@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use rollcall_protocol::control::{Activity, Identity, PassRequest, Position, RedeemRequest};
+use rollcall_protocol::control::{Activity, Denials, Identity, PassRequest, Position, RedeemRequest};
 use rollcall_protocol::ids::PassId;
 use rollcall_protocol::token::SessionToken;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -73,6 +73,12 @@ impl Link {
             async move { client.report_activity(activity).await }
         });
         reported.await.map(drop)
+    }
+
+    pub(super) async fn report_denials(&self, events: &[String]) -> Result<(), Refusal> {
+        self.call(|mut client| async move { client.report_denials(Denials { events: events.to_vec() }).await })
+            .await
+            .map(drop)
     }
 
     /// Tries until a server gives an answer, and moves to a new connection as soon as there is one.

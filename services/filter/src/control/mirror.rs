@@ -32,6 +32,8 @@ pub(super) enum Progress {
     Arriving,
     Answered(u64),
     PullAgain,
+    /// Sign-ons were dropped, the first of which ended at this time of day.
+    Enforced(Timestamp),
 }
 
 pub(super) fn fail_closed_after(roster: &Roster) -> Duration {
@@ -51,21 +53,25 @@ impl Mirror {
         signed: &SignedUpdate,
         keys: &[Vec<u8>],
     ) -> Result<Progress, Refusal> {
+        let body = || Update::decode(signed.update.as_slice()).ok().and_then(|update| update.body);
         let progress = match self.replica.receive(signed, keys)? {
             Effect::Changed(members) => {
                 self.copy(roster, members);
-                Progress::None
+                match body() {
+                    Some(Body::Change(change)) if change.ended_ms > 0 => Progress::Enforced(Timestamp(change.ended_ms)),
+                    _ => Progress::None,
+                }
             }
             Effect::Diverged(members) => {
                 self.copy(roster, members);
                 Progress::PullAgain
             }
             Effect::Replaced => self.replace(roster, app),
-            Effect::Unchanged => match Update::decode(signed.update.as_slice()).ok().and_then(|update| update.body) {
+            Effect::Unchanged => match body() {
                 Some(Body::Heartbeat(heartbeat)) => {
                     // Only a heartbeat moves the deadline, so lowering the limit does not close a healthy filter.
                     if let Some(confirmed_at) = self.replica.confirmed_at() {
-                        roster.set_fresh_until(confirmed_at + fail_closed_after(roster));
+                        roster.confirm(confirmed_at, fail_closed_after(roster));
                     }
                     Progress::Answered(heartbeat.answers_pull)
                 }

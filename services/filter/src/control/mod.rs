@@ -1,6 +1,7 @@
 //! Everything that the filter says to the realm's servers.
 
 mod activity;
+mod denials;
 mod enrolment;
 mod follower;
 mod link;

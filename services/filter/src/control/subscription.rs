@@ -18,6 +18,7 @@ use super::link::{MAX_QUESTIONS, Question};
 use super::mirror::{self, Mirror, Progress};
 use super::{Client, Failure};
 use crate::roster::Roster;
+use crate::telemetry::Instruments;
 
 /// A server answers only while its view of the store is current. After this long, another may do better.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -29,6 +30,7 @@ pub(super) struct Subscriber<'a> {
     pub roster: &'a Roster,
     pub mirror: &'a Mutex<Mirror>,
     pub instance: InstanceId,
+    pub instruments: &'a Instruments,
 }
 
 /// Requests that wait on a pull. They carry over to the next server when one fails.
@@ -131,6 +133,7 @@ impl<'a> Subscription<'a> {
                 self.unanswered = self.unanswered.map(|(asked, _)| (asked, Instant::now() + PATIENCE))
             }
             Progress::PullAgain => self.pull_soon = true,
+            Progress::Enforced(ended) => self.subscriber.instruments.enforced(ended),
             Progress::None => {}
         }
         Ok(false)

@@ -13,6 +13,7 @@ use rollcall_protocol::crypto;
 use rollcall_protocol::login::{self, AppLogin};
 use rollcall_protocol::stored::LoginState;
 use rollcall_protocol::token::{Carrier, SessionToken};
+use rollcall_telemetry::trace::{Span, TRACEPARENT};
 use url::{Position, Url, form_urlencoded};
 
 use super::admission::SESSION_COOKIE;
@@ -48,9 +49,15 @@ impl Visit<'_> {
         let (attempt, secret) = (crypto::hex(&crypto::random::<6>()), crypto::random::<24>());
         let cookie =
             cookies.set(&format!("{ATTEMPT_COOKIE}{attempt}"), &crypto::base64(&secret), Some(ATTEMPT_LIFETIME));
-        let state =
-            settings.keys.seal_message(STATE_PURPOSE, &LoginState { attempt, target: target.to_owned(), bounces });
-        let mut response = redirect(AppLogin::new(app.clone(), &secret, state).login_url(&settings.realm_url).as_str());
+        // Browsers carry no trace through a redirect, so it travels to the realm in the query and back in the state.
+        let traceparent = Span::login("begin login", &self.span.traceparent()).traceparent();
+        let state = LoginState { attempt, target: target.to_owned(), bounces, traceparent };
+        let sealed = settings.keys.seal_message(STATE_PURPOSE, &state);
+        let mut url = AppLogin::new(app.clone(), &secret, sealed).login_url(&settings.realm_url);
+        if !state.traceparent.is_empty() {
+            url.query_pairs_mut().append_pair(TRACEPARENT, &state.traceparent);
+        }
+        let mut response = redirect(url.as_str());
         response.headers_mut().append(SET_COOKIE, cookie);
 
         // Browsers send the oldest cookies first.
@@ -77,7 +84,9 @@ impl Visit<'_> {
             return self.pass().await.map(|_| self.go_to("/")).map_err(|_| Refusal::StaleLogin);
         };
         let attempt_cookie = format!("{ATTEMPT_COOKIE}{}", state.attempt);
-        let mut response = match self.redeem(&attempt_cookie).await {
+        let span = Span::login("finish login", &state.traceparent);
+        let redeemed = span.cover(self.redeem(&attempt_cookie)).await;
+        let mut response = match redeemed.inspect_err(|refusal| span.fail(refusal.heading().1)) {
             Ok(token) => {
                 let mut response = self.go_to(&state.target);
                 let cookie = cookies.set(SESSION_COOKIE, &token.issue(&settings.keys, Carrier::Cookie), None);

@@ -8,6 +8,7 @@ mod forward;
 mod headers;
 pub(crate) mod identity;
 mod login;
+mod observe;
 mod reply;
 mod site;
 
@@ -26,12 +27,14 @@ use hyper_util::rt::TokioIo;
 use rollcall_protocol::login::CALLBACK_PATH;
 use rollcall_runtime::http::serve_connection;
 use rollcall_runtime::lock;
+use rollcall_telemetry::trace::Span;
 use rollcall_tunnel::websocket;
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use self::admission::Admitted;
 use self::body::Body;
 use self::caller::{Caller, Kind};
+use self::observe::Observation;
 use crate::config::Config;
 use crate::connection::Connection;
 use crate::holder::Pass;
@@ -58,6 +61,7 @@ struct Visit<'a> {
     head: &'a Parts,
     kind: Kind,
     client: IpAddr,
+    span: &'a Span,
 }
 
 enum Action {
@@ -81,10 +85,16 @@ where
 
 impl Session {
     async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Result<Response<Body>, Infallible> {
-        let (head, upload) = request.into_parts();
+        let (mut head, upload) = request.into_parts();
+        let mut observation = Observation::begin(&self.connection.filter.instruments, &head);
         let caller = Caller::of(&head);
-        let outcome = match self.decide(&head, caller.kind).await {
-            Ok(Action::Forward(admitted)) => self.forward(admitted, caller.kind, head, upload).await,
+        let decision = self.decide(&head, caller.kind, &mut observation).await;
+        observation.decided(&decision);
+        let outcome = match decision {
+            Ok(Action::Forward(admitted)) => {
+                observation.span.inject(&mut head.headers);
+                self.forward(admitted, caller.kind, head, upload).await
+            }
             Ok(Action::Reply(reply)) => {
                 body::discard(&head, upload);
                 Ok(reply.map(body::own))
@@ -94,27 +104,34 @@ impl Session {
                 Err(refusal)
             }
         };
-        Ok(outcome.unwrap_or_else(|refusal| {
+        let response = outcome.unwrap_or_else(|refusal| {
             tracing::debug!(?refusal, peer = %self.connection.peer, "refused a request");
             reply::refuse(refusal, &caller, self.connection.filter.roster.last_config().as_deref()).map(body::own)
-        }))
+        });
+        observation.answered(response.status());
+        Ok(response)
     }
 
-    async fn decide(&self, head: &Parts, kind: Kind) -> Result<Action, Refusal> {
+    async fn decide(&self, head: &Parts, kind: Kind, observation: &mut Observation<'_>) -> Result<Action, Refusal> {
         let config = &self.connection.filter.roster.config()?;
+        observation.scheme = config.scheme();
         check_form(head, config)?;
         let client = config.proxy.trusted_proxies.client(self.connection.peer, &head.headers);
         let client =
             client.map_err(|_| Refusal::Malformed("X-Forwarded-For holds something that is not an IP address."))?;
-        let visit = Visit { session: self, config, head, kind, client };
-        if self.tunnel.is_some() && !site::is_tunnel_host(visit.host(), config) {
-            return Err(Refusal::ForeignHost);
+        let visit = Visit { session: self, config, head, kind, client, span: &observation.span };
+        // Boxed, since the proxy's path should not pay for the size of these futures.
+        let decision = if self.tunnel.is_some() && !site::is_tunnel_host(visit.host(), config) {
+            Err(Refusal::ForeignHost)
+        } else if head.uri.path().starts_with(OWN_PATHS) {
+            visit.span.cover(Box::pin(visit.own_route())).await.map(Action::Reply)
+        } else {
+            visit.admit().await
+        };
+        if let Err(refusal) = decision {
+            visit.span.cover(Box::pin(visit.audit(refusal))).await;
         }
-        if head.uri.path().starts_with(OWN_PATHS) {
-            // Boxed, since the proxy's path should not pay for the size of these futures.
-            return Box::pin(visit.own_route()).await.map(Action::Reply);
-        }
-        visit.admit().await
+        decision
     }
 
     fn follow_with(&self, sequel: impl Future<Output = ()> + Send + 'static) {

@@ -6,6 +6,7 @@ use std::collections::HashMap;
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::time::Duration;
 
 use arc_swap::{ArcSwap, ArcSwapOption};
 use rollcall_protocol::control::Position;
@@ -24,6 +25,7 @@ pub(crate) struct Roster {
     config: ArcSwapOption<Config>,
     position: ArcSwap<Position>,
     fresh_until: AtomicU64,
+    confirmed_at: AtomicU64,
     shards: PerLane<RwLock<Shard>>,
     bystanders: PerLane<Arc<Seat>>,
 }
@@ -54,6 +56,14 @@ impl Roster {
         Timestamp(self.fresh_until.load(Ordering::Acquire))
     }
 
+    pub(crate) fn confirmed_at(&self) -> Timestamp {
+        Timestamp(self.confirmed_at.load(Ordering::Relaxed))
+    }
+
+    pub(crate) fn members(&self) -> usize {
+        self.shards.iter().map(|shard| read(shard).len()).sum()
+    }
+
     pub(crate) fn position(&self) -> Position {
         **self.position.load()
     }
@@ -79,8 +89,9 @@ impl Roster {
         active
     }
 
-    pub(crate) fn set_fresh_until(&self, until: Timestamp) {
-        self.fresh_until.store(until.0, Ordering::Release);
+    pub(crate) fn confirm(&self, at: Timestamp, fresh_for: Duration) {
+        self.confirmed_at.store(at.0, Ordering::Relaxed);
+        self.fresh_until.store((at + fresh_for).0, Ordering::Release);
     }
 
     pub(crate) fn set_position(&self, position: Position) {

@@ -1,7 +1,9 @@
 //! The client's API: protobuf messages, posted to the realm's URL.
 
 mod admin;
+mod audit;
 mod certificates;
+mod doctor;
 mod session;
 mod sign_on;
 
@@ -69,14 +71,7 @@ fn denied(why: impl Into<String>) -> Refusal {
 
 impl From<Failure> for Refusal {
     fn from(failure: Failure) -> Self {
-        let message = failure.to_string();
-        let reason = match failure.logged() {
-            Failure::Ended => Reason::Ended,
-            Failure::Spent => Reason::Stale,
-            Failure::Denied(_) => Reason::Denied,
-            Failure::Unavailable(_) => Reason::Unavailable,
-        };
-        Self::new(reason, message)
+        Self::new(failure.reason(), failure.logged().to_string())
     }
 }
 

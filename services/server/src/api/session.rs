@@ -7,13 +7,15 @@ use rollcall_protocol::client::{Empty, Entry, Envelope, Refusal, Reply, Request}
 use rollcall_protocol::ids::{AppId, SignOnId};
 use rollcall_protocol::settings::AppSettings;
 use rollcall_protocol::sign_on::{Session, Verdict, is_recent, judge};
-use rollcall_protocol::stored::PendingSignOn;
+use rollcall_protocol::stored::{PendingSignOn, SignOn};
 use rollcall_protocol::token::{Carrier, SessionToken};
 use rollcall_runtime::clock;
+use rollcall_telemetry::audit::{Event, Kind, Outcome as Went};
 
 use super::admin::Admin;
 use super::sign_on::PENDING_PURPOSE;
 use super::{denied, malformed, pace};
+use crate::audit::{self, Method};
 use crate::rules::{self, Cause};
 use crate::server::Failure;
 use crate::sign_ons::Live;
@@ -25,12 +27,35 @@ pub(super) async fn serve(visit: Visit, envelope: Envelope) -> Result<Envelope, 
         Some(row) => Some(row),
         None => visit.server.read_row(id).await?,
     };
-    let (session, request) = match row {
+    let (session, request) = match &row {
         Some(row) => open(visit.realm.session(id, &row.sign_on), &envelope)?,
         None => confirm(&visit, id, &envelope).await?,
     };
-    let outcome = act(&visit, id, &request).await.unwrap_or_else(Outcome::Refusal);
+    let outcome = act(&visit, id, &request).await;
+    if let Some(action) = &request.action {
+        note(&visit, id, row.as_ref().map(|row| &*row.sign_on), action, &outcome);
+    }
+    let outcome = outcome.unwrap_or_else(Outcome::Refusal);
     Ok(session.seal_reply(&Reply { nonce: request.nonce, outcome: Some(outcome) }))
+}
+
+/// Counts a check-in, or audits a request for an app or an administrator's.
+fn note(visit: &Visit, id: SignOnId, row: Option<&SignOn>, action: &Action, outcome: &Result<Outcome, Refusal>) {
+    let verdict = audit::Verdict::of(outcome);
+    let event = match action {
+        Action::CheckIn(_) => return visit.server.instruments.check_in("client", verdict.0),
+        Action::Enter(app) | Action::Open(app) if outcome.as_ref().is_err_and(|why| why.reason() == Reason::Denied) => {
+            Event { app: app.clone(), ..audit::Verdict(Went::Denied, "forbidden").event(Kind::Denial, "enter") }
+        }
+        Action::Enter(app) => Event { app: app.clone(), ..verdict.event(Kind::Credential, "tunnel-token") },
+        _ => {
+            let Some((name, asked)) = super::audit::describe(action) else { return };
+            let done = outcome.as_ref().map(super::audit::summarise).unwrap_or_default();
+            Event { detail: format!("{done} {asked}").trim().to_owned(), ..verdict.event(Kind::Admin, name) }
+        }
+    };
+    let event = audit::of_sign_on(id, row.unwrap_or(&SignOn::default()), event);
+    visit.server.audit(Event { address: visit.address.to_string(), ..event });
 }
 
 fn open(session: Option<Session>, envelope: &Envelope) -> Result<(Session, Request), Refusal> {
@@ -47,7 +72,14 @@ async fn confirm(visit: &Visit, id: SignOnId, envelope: &Envelope) -> Result<(Se
     if request.counter != row.counter || !matches!(request.action, Some(Action::CheckIn(_))) {
         return Err(malformed());
     }
-    match visit.server.begin(id, row, &spends).await {
+    let (method, begun) =
+        (Method::of_client(row.certificate.is_some()), visit.server.begin(id, row.clone(), &spends).await);
+    if !matches!(begun, Err(Failure::Spent)) {
+        visit
+            .server
+            .note_login(method, audit::Verdict::of(&begun), visit.address, |event| audit::of_sign_on(id, &row, event));
+    }
+    match begun {
         // A resend may have written the row meanwhile. The check-in that follows finds out.
         Ok(()) | Err(Failure::Spent) => Ok((session, request)),
         Err(failure) => Err(failure.into()),
@@ -74,7 +106,7 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
         Action::Enter(app) => {
             let live = live().await?;
             let (app, settings) = usable(visit, &live, app).await?;
-            let (pass, position) = server.enter(id, app, None).await?;
+            let (_, pass, position) = server.enter(id, app, None).await?;
             let token = SessionToken::new(pass, position).issue(&live.realm.app_keys(app), Carrier::Tunnel);
             Outcome::Entry(Entry { url: settings.url.to_string(), token })
         }
@@ -85,6 +117,8 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
             }
             Outcome::BrowserUrl(sharing_link(&live.realm, id, app).into())
         }
+        Action::SearchAudit(query) => Outcome::AuditEvents(admin().await?.search_audit(query).await?),
+        Action::Examine(app) => Outcome::Examination(admin().await?.examine(visit, app)),
         Action::ListSignOns(selection) => Outcome::SignOns(admin().await?.list_sign_ons(selection)?),
         Action::EndSignOns(selection) => Outcome::SignOns(admin().await?.end_sign_ons(selection).await?),
         Action::IssueCertificate(order) => Outcome::CertificatePem(admin().await?.issue_certificate(order).await?),

@@ -12,8 +12,10 @@ use rollcall_protocol::sign_on::{self, ONE_TIME_KEY_PURPOSE, Session, device_cod
 use rollcall_protocol::stored::{Grant, IssuedCertificate, OneTime, PendingSignOn, SignOn};
 use rollcall_protocol::{crypto, signing};
 use rollcall_runtime::clock;
+use rollcall_telemetry::audit::Event;
 
 use super::{GRANT_PURPOSE, denied, malformed};
+use crate::audit::Method;
 use crate::layout;
 use crate::server::Failure;
 use crate::sign_ons::new_row;
@@ -30,9 +32,20 @@ pub(super) async fn challenge(visit: Visit, _: Empty) -> Result<Challenge, Refus
     Ok(Challenge { challenge, server_keys: visit.realm.trust.list_keys() })
 }
 
+/// A login that gets a welcome is recorded at its first check-in.
 pub(super) async fn hello(visit: Visit, hello: Hello) -> Result<Welcome, Refusal> {
-    let (server, realm) = (&visit.server, &visit.realm);
     let offer = Offer::decode(hello.offer.as_slice()).map_err(|_| malformed())?;
+    let method = Method::of_client(!offer.chain.is_empty());
+    welcome(&visit, hello, offer).await.inspect_err(|refusal| {
+        visit.server.note_login(method, refusal.into(), visit.address, |event| Event {
+            detail: refusal.message.clone(),
+            ..event
+        });
+    })
+}
+
+async fn welcome(visit: &Visit, hello: Hello, offer: Offer) -> Result<Welcome, Refusal> {
+    let (server, realm) = (&visit.server, &visit.realm);
     let url = &realm.settings().url;
     if offer.realm_url != url.as_str() {
         return Err(Refusal::new(Reason::Other, format!("this realm is known by another address; use --realm {url}")));
@@ -41,9 +54,9 @@ pub(super) async fn hello(visit: Visit, hello: Hello) -> Result<Welcome, Refusal
     let session = Session::generate();
     let mut spends = vec![challenge.id];
     let (user, row) = if offer.chain.is_empty() {
-        by_grant(&visit, &hello, &offer, &session, &mut spends).await
+        by_grant(visit, &hello, &offer, &session, &mut spends).await
     } else {
-        by_certificate(&visit, &hello, &offer, &session).await
+        by_certificate(visit, &hello, &offer, &session).await
     }
     .inspect_err(|refusal| tracing::info!(address = %visit.address, %refusal, "a sign-on was refused"))?;
     for id in &spends {

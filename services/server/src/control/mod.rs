@@ -9,17 +9,19 @@ use futures::stream::BoxStream;
 use rollcall_pki::{Leaf, Validity};
 use rollcall_protocol::control::control_server::{Control, ControlServer};
 use rollcall_protocol::control::{
-    Activity, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, Pull, RedeemReply, RedeemRequest,
-    SignedUpdate,
+    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, Pull, RedeemReply,
+    RedeemRequest, SignedUpdate,
 };
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::stored::LoginTicket;
 use rollcall_protocol::time::{Timestamp, millis};
 use rollcall_protocol::{crypto, login};
 use rollcall_runtime::clock;
+use rollcall_telemetry::audit::{self, Event, Kind, Outcome};
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::AttestError;
+use crate::audit::Verdict;
 use crate::rules::{self, Cause};
 use crate::server::{Failure, Server};
 use crate::sign_ons::Live;
@@ -28,6 +30,7 @@ use crate::table::Row;
 pub(crate) const TICKET_PURPOSE: &str = "login ticket";
 const MAX_MESSAGE_BYTES: usize = 256 * 1024;
 const CHECK_INS_AT_ONCE: usize = 256;
+const MAX_DENIALS_IN_REPORT: usize = 64;
 
 pub(crate) struct Connection {
     server: Arc<Server>,
@@ -48,11 +51,17 @@ impl Control for Connection {
         let _turn =
             self.server.enrolments.try_acquire().map_err(|_| Status::unavailable("too many filters are enrolling"))?;
         let (request, realm) = (request.into_inner(), self.server.realm());
-        let app =
-            self.server.attestor.attest(request.token.trim(), &realm.bundle).await.map_err(|error| match error {
-                AttestError::Refused(_) => Status::unauthenticated(error.to_string()),
-                AttestError::Unavailable(_) => Status::unavailable(error.to_string()),
-            })?;
+        let attested = self.server.attestor.attest(request.token.trim(), &realm.bundle).await;
+        let (verdict, app) = match &attested {
+            Ok(app) => (Verdict::SUCCESS, app.to_string()),
+            Err(AttestError::Refused(_)) => (Verdict(Outcome::Denied, "refused"), String::new()),
+            Err(AttestError::Unavailable(_)) => (Verdict::UNAVAILABLE, String::new()),
+        };
+        self.server.audit(Event { app, ..verdict.event(Kind::Credential, "filter-token") });
+        let app = attested.map_err(|error| match error {
+            AttestError::Refused(_) => Status::unauthenticated(error.to_string()),
+            AttestError::Unavailable(_) => Status::unavailable(error.to_string()),
+        })?;
         let (leaf, now) = (Leaf::filter(&app, realm.leaf_lifetime), clock::now());
         let issued = realm.bundle.keys.authority.issue_requested(&leaf, &request.certificate_request, now);
         let (validity, certificate_pem) = issued
@@ -62,6 +71,7 @@ impl Control for Connection {
         Ok(Response::new(EnrolReply {
             certificate_pem,
             app: app.into(),
+            realm: realm.settings().id.to_string(),
             lifetime_ms: millis(validity.not_after.since(now)),
         }))
     }
@@ -78,9 +88,15 @@ impl Control for Connection {
                     && ticket.expires_ms > clock::now().0
                     && crypto::same(&ticket.attempt_digest, &login::attempt_digest(&request.attempt_secret))
             });
-        let ticket = ticket.ok_or(Failure::Spent)?;
-        let id = SignOnId::from_bytes(&ticket.sign_on).ok_or(Failure::Spent)?;
-        let (pass, position) = self.server.enter(id, app, Some(&ticket.id)).await?;
+        let id = ticket.as_ref().and_then(|ticket| SignOnId::from_bytes(&ticket.sign_on));
+        let entered = match ticket.zip(id) {
+            Some((ticket, id)) => self.server.enter(id, app, Some(&ticket.id)).await,
+            None => Err(Failure::Spent),
+        };
+        // The view may still lack a sign-on that has only just begun.
+        let row = entered.as_ref().ok().map(|(live, ..)| &live.row);
+        self.server.note_use("ticket", id, row, Verdict::of(&entered), |event| event.app = app.to_string());
+        let (_, pass, position) = entered?;
         Ok(Response::new(RedeemReply { pass: pass.to_vec(), position: Some(position) }))
     }
 
@@ -124,9 +140,23 @@ impl Control for Connection {
         let edits = futures::stream::iter(due).map(|id| server.edit(id, None, check_in));
         let mut outcomes = edits.buffer_unordered(CHECK_INS_AT_ONCE);
         while let Some(outcome) = outcomes.next().await {
+            server.instruments.check_in("browser", Verdict::of(&outcome).0);
             if let Err(failure @ Failure::Unavailable(_)) = outcome {
                 return Err(failure.into());
             }
+        }
+        Ok(Response::new(Empty {}))
+    }
+
+    async fn report_denials(&self, request: Request<Denials>) -> Reply<Empty> {
+        let (app, realm, now) = (self.app()?, self.server.realm(), audit::time(clock::now()));
+        let reported = request.get_ref().events.iter().take(MAX_DENIALS_IN_REPORT);
+        for event in reported.filter_map(|line| serde_json::from_str::<Event>(line).ok()) {
+            // A filter speaks only of its own app's denials. It has written them out itself.
+            let Event { schema, kind, outcome, .. } = Event::new(Kind::Denial, "", Outcome::Denied);
+            let (realm, app) = (realm.settings().id.to_string(), app.to_string());
+            let time = if event.time.len() == now.len() { event.time.clone().min(now.clone()) } else { now.clone() };
+            self.server.history.remember(Event { schema, kind, outcome, realm, app, time, ..event }.bounded());
         }
         Ok(Response::new(Empty {}))
     }

@@ -15,6 +15,7 @@ use rollcall_runtime::listen::bind;
 use rollcall_runtime::{logging, shutdown};
 use rollcall_server::{Attestor, Options, StaticTokens};
 use rollcall_store_etcd::{EtcdStore, Tls};
+use rollcall_telemetry::Telemetry;
 use token_review::TokenReviews;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
@@ -38,6 +39,9 @@ struct Arguments {
     /// For /livez, /readyz and /status
     #[arg(long, default_value = "[::]:9090", value_name = "ADDRESS")]
     health_listen: SocketAddr,
+    /// For Prometheus, at /metrics
+    #[arg(long, value_name = "ADDRESS", env = "ROLLCALL_METRICS_LISTEN")]
+    metrics_listen: Option<SocketAddr>,
 }
 
 #[tokio::main]
@@ -50,7 +54,13 @@ async fn main() -> ExitCode {
         shutdown::signal().await;
         stopping.cancel();
     });
-    match serve(arguments, stop).await {
+    let observed = async {
+        let telemetry = Telemetry::start("rollcall-server", arguments.metrics_listen)?;
+        let outcome = serve(arguments, stop).await;
+        telemetry.stop().await;
+        outcome
+    };
+    match observed.await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             tracing::error!("{error:#}");

@@ -8,6 +8,7 @@ use rollcall_protocol::control::Change;
 use rollcall_protocol::ids::{AppId, PassId};
 use rollcall_protocol::list::{AllowList, Member};
 use rollcall_protocol::stored::SignOn;
+use rollcall_protocol::time::Timestamp;
 
 /// A larger change goes out as a whole list, which travels in parts.
 const MAX_CHANGE: usize = 8192;
@@ -16,6 +17,8 @@ const MAX_CHANGE: usize = 8192;
 pub(crate) struct Lists {
     apps: HashMap<String, AppList>,
     touched: HashSet<String>,
+    /// The earliest ending since the filters were last told.
+    ended: Option<Timestamp>,
     /// Of an app that the realm does not have.
     empty: AllowList,
 }
@@ -72,12 +75,16 @@ impl Lists {
         row.into_iter().for_each(|row| self.update(row, false));
     }
 
+    pub(super) fn note_ending(&mut self, at: Timestamp) {
+        self.ended = Some(self.ended.map_or(at, |earlier| earlier.min(at)));
+    }
+
     /// What each app's filters have not been told yet. A check-in alone makes no news.
     pub(crate) fn take_news(&mut self) -> Vec<(String, News)> {
-        let mut all = Vec::new();
+        let (mut all, ended) = (Vec::new(), self.ended.take());
         for id in std::mem::take(&mut self.touched) {
             let Some(app) = self.apps.get_mut(&id) else { continue };
-            let news = app.take_news();
+            let news = app.take_news(ended);
             if app.list.settings().is_empty() && app.list.members().len() == 0 {
                 self.apps.remove(&id);
             }
@@ -112,7 +119,7 @@ impl AppList {
         self.told.entry(member).or_insert(before);
     }
 
-    fn take_news(&mut self) -> Option<News> {
+    fn take_news(&mut self, ended: Option<Timestamp>) -> Option<News> {
         let mut change = Change::default();
         for (member, before) in std::mem::take(&mut self.told) {
             match self.list.version(&member) {
@@ -121,6 +128,7 @@ impl AppList {
                 None => change.removed.push(member.to_wire(0)),
             }
         }
+        change.ended_ms = ended.filter(|_| !change.removed.is_empty()).unwrap_or_default().0;
         let size = change.added.len() + change.removed.len();
         if std::mem::take(&mut self.replaced) || size > MAX_CHANGE {
             return Some(News::Replaced);

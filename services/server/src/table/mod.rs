@@ -12,7 +12,7 @@ pub(crate) use filters::Filters;
 pub(crate) use lists::{Lists, News};
 use rollcall_protocol::control::Position;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
-use rollcall_protocol::stored::{self, IssuedCertificate, SignOn};
+use rollcall_protocol::stored::{self, Ending, IssuedCertificate, SignOn};
 use rollcall_protocol::time::Timestamp;
 use rollcall_store::{Change, Entry, Revision};
 
@@ -68,6 +68,11 @@ impl Table {
                     self.set_row(id, row, now);
                 }
                 LiveKey::Filter(app, instance) => self.filters.set(app, instance, entry.and_then(decode)),
+                LiveKey::Ending => {
+                    entry
+                        .and_then(decode)
+                        .inspect(|ending: &Ending| self.lists.note_ending(Timestamp(ending.ended_ms)));
+                }
                 LiveKey::Certificate(serial) => self.set_certificate(serial, entry.and_then(decode)),
             }
         }
@@ -75,8 +80,9 @@ impl Table {
 
     /// Takes overdue rows off the lists, without waiting for their deletion.
     pub(crate) fn expire(&mut self, now: Timestamp) {
-        while let Some(&(_, id)) = self.listed.first().filter(|(deadline, _)| *deadline <= now) {
+        while let Some(&(deadline, id)) = self.listed.first().filter(|(deadline, _)| *deadline <= now) {
             self.listed.pop_first();
+            self.lists.note_ending(deadline);
             self.lists.remove(self.rows.get(&id).map(|row| &*row.sign_on));
             self.doubted.insert(id);
         }

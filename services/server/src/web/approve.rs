@@ -11,9 +11,11 @@ use rollcall_protocol::sign_on::device_code;
 use rollcall_protocol::stored::{self, Grant};
 use rollcall_runtime::clock;
 use rollcall_store::Commit;
+use rollcall_telemetry::audit::Kind;
 
 use super::{Outcome, Page, Stop, Visit};
 use crate::api::GRANT_PURPOSE;
+use crate::audit::Verdict;
 use crate::sign_ons::{Live, spend};
 use crate::{layout, rules};
 
@@ -42,7 +44,9 @@ pub(super) async fn show_local(visit: Visit) -> Outcome {
 pub(super) async fn local(visit: Visit, body: Bytes) -> Outcome {
     visit.genuine_form(&body)?;
     let (port, key_digest) = local_client(&visit)?;
-    let grant = Grant { key_digest, ..grant(&approver(&visit).await?) };
+    let live = approver(&visit).await?;
+    visit.server.audit(live.event(Kind::Credential, "client-approval", Verdict::SUCCESS, visit.address));
+    let grant = Grant { key_digest, ..grant(&live) };
     Ok(redirect(&format!("http://127.0.0.1:{port}/?grant={}", visit.realm.keys().seal_message(GRANT_PURPOSE, &grant))))
 }
 
@@ -57,6 +61,9 @@ pub(super) async fn device(visit: Visit, body: Bytes) -> Outcome {
     let commit = Commit::default().expect(&key, None).put(&key, stored::encode(&grant(&live)), Some(GRANT_LIFETIME));
     let turn = format!("device code {} {}", live.id, clock::now().seconds().unsigned_abs() / CODE_EVERY.as_secs());
     let written = visit.server.writer.commit(spend(commit, turn.as_bytes(), GRANT_LIFETIME)).await;
+    if let Ok(Some(_)) = written {
+        visit.server.audit(live.event(Kind::Credential, "device-approval", Verdict::SUCCESS, visit.address));
+    }
     Ok(visit.show(match written.map_err(|error| visit.failed(error.into()))? {
         Some(_) => Notice::new(StatusCode::OK, "Code entered")
             .text("The client signs on within seconds. You can close this tab."),

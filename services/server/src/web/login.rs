@@ -15,11 +15,14 @@ use rollcall_protocol::settings::AppSettings;
 use rollcall_protocol::sign_on::Session;
 use rollcall_protocol::stored::LoginTicket;
 use rollcall_runtime::clock;
+use rollcall_telemetry::audit::{self, Event, Kind};
 
 use super::visit::Fields;
 use super::{Outcome, Page, Stop, Visit};
+use crate::audit::{Method, Verdict};
 use crate::control::TICKET_PURPOSE;
 use crate::rules;
+use crate::server::Failure;
 use crate::sign_ons::new_row;
 use crate::throttle::{Guess, Guesser};
 
@@ -48,6 +51,15 @@ enum Destination<'a> {
     },
 }
 
+impl Destination<'_> {
+    /// Adds to an audit event who was going where.
+    fn describe(&self, user: Option<&User>, sign_on: Option<SignOnId>, event: Event) -> Event {
+        let app = if let Self::App { login, .. } = self { login.app.to_string() } else { String::new() };
+        let (user, subject) = user.map(|user| (user.username.clone(), user.subject.clone())).unwrap_or_default();
+        Event { app, user, subject, sign_on: sign_on.map(|id| id.to_string()).unwrap_or_default(), ..event }
+    }
+}
+
 pub(super) async fn show(visit: Visit) -> Outcome {
     let destination = destination(&visit)?;
     // A browser that only shares a client's sign-on must not start another, which would outlive it.
@@ -70,14 +82,27 @@ pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
     let known_browser = visit.cookie(KNOWN_BROWSER_COOKIE).filter(|known| known.get(16..) == Some(account.as_bytes()));
     let guesser = Guesser { account: &account, address: visit.address, known_browser };
     let check = realm.directory.authenticate(username, fields.get("password"));
-    let user = match visit.server.guess(realm, guesser, check).await.map_err(|failure| visit.failed(failure))? {
+    let note = |verdict, user: Option<&User>, id| {
+        visit
+            .server
+            .note_login(Method::Password, verdict, visit.address, |event| destination.describe(user, id, event));
+    };
+    let failed = |failure: Failure| {
+        note((&failure).into(), None, None);
+        visit.failed(failure)
+    };
+    let user = match visit.server.guess(realm, guesser, check).await.map_err(failed)? {
         Guess::Right(user) => user,
         Guess::Wrong => {
-            // Not the name: people type passwords there.
+            // People type passwords in place of their name, so it is recorded only if it is a user's.
+            let user = realm.user_called(username).await;
+            let reason = if user.is_some() { "wrong-password" } else { "unknown-user" };
+            note(Verdict(audit::Outcome::Denied, reason), user.as_ref(), None);
             tracing::info!(address = %visit.address, "a login failed");
             return Ok(again(StatusCode::UNAUTHORIZED, "The username or password is wrong."));
         }
         Guess::Throttled { retry_in } => {
+            note(Verdict(audit::Outcome::Denied, "throttled"), None, None);
             let minutes = retry_in.as_secs() / 60 + 1;
             let mut page =
                 again(StatusCode::TOO_MANY_REQUESTS, &format!("Too many failed logins. Try again in {minutes} min."));
@@ -87,16 +112,17 @@ pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
     };
 
     // A second tab's login joins the first one's sign-on, so that one logout ends both.
-    let earlier = visit.sign_on().await?;
+    let earlier = visit.sign_on().await.inspect_err(|_| note(Verdict::UNAVAILABLE, Some(&user), None))?;
     let id = match earlier.as_ref().filter(|live| live.user.subject == user.subject && rules::is_browser(&live.row)) {
         Some(live) => live.id,
         None => {
             let session = Session::generate();
             let row = new_row(realm, &session, &user, vec!["password".into()], visit.address);
-            visit.server.begin(session.id, row, &[]).await.map_err(|failure| visit.failed(failure))?;
+            visit.server.begin(session.id, row, &[]).await.map_err(failed)?;
             session.id
         }
     };
+    note(Verdict::SUCCESS, Some(&user), Some(id));
     let mut page = go_on(&visit, &destination, id, &user);
     visit.adopt(&mut page, id, earlier).await?;
     let known = [&crypto::random::<16>(), account.as_bytes()].concat();
@@ -136,6 +162,11 @@ fn go_on(visit: &Visit, destination: &Destination<'_>, id: SignOnId, user: &User
         Destination::Portal => redirect("/"),
         Destination::Approval(path) => redirect(path),
         Destination::App { app, .. } if !rules::admits(app, user) => {
+            let denial = Verdict(audit::Outcome::Denied, "forbidden").event(Kind::Denial, "enter");
+            visit.server.audit(Event {
+                address: visit.address.to_string(),
+                ..destination.describe(Some(user), Some(id), denial)
+            });
             let why = format!(
                 "You are logged in as {}, who has no access to {}. Ask its owner.",
                 user.username, app.display_name

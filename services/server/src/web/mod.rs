@@ -50,6 +50,7 @@ pub(crate) fn router(server: Arc<Server>) -> Router {
         .fallback(not_found)
         .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
         .layer(middleware::from_fn_with_state(server.clone(), within_limits))
+        .layer(middleware::from_fn_with_state(server.clone(), crate::telemetry::requests::observe))
         .with_state(server)
 }
 

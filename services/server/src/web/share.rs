@@ -9,9 +9,11 @@ use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::stored::OneTime;
 use rollcall_protocol::{crypto, login};
 use rollcall_runtime::clock;
+
 use url::Url;
 
 use super::{Outcome, Stop, Visit};
+use crate::audit::Verdict;
 use crate::realm::Realm;
 use crate::server::Failure;
 use crate::sign_ons::Live;
@@ -51,7 +53,11 @@ fn ticket(visit: &Visit) -> Result<(OneTime, SignOnId), Stop> {
 }
 
 async fn join(visit: &Visit, ticket: &OneTime, id: SignOnId, earlier: Option<Live>) -> Outcome {
-    visit.server.edit(id, Some(&ticket.id), |_| Ok(())).await.map_err(|failure| visit.failed(failure))?;
+    let joined = visit.server.edit(id, Some(&ticket.id), |_| Ok(())).await;
+    visit.server.note_use("sharing-link", Some(id), None, Verdict::of(&joined), |event| {
+        event.address = visit.address.to_string()
+    });
+    joined.map_err(|failure| visit.failed(failure))?;
     let mut page = redirect(visit.realm.app(&ticket.app).map_or("/", |(_, app)| app.url.as_str()));
     visit.adopt(&mut page, id, earlier).await?;
     Ok(page)

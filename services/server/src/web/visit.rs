@@ -29,6 +29,7 @@ pub(crate) struct Visit {
     pub server: Arc<Server>,
     pub realm: Arc<Realm>,
     pub address: IpAddr,
+    peer: IpAddr,
     pub(super) headers: HeaderMap,
     pub(super) uri: Uri,
     /// From the browser's cookie, or new.
@@ -68,11 +69,17 @@ impl FromRequestParts<Arc<Server>> for Visit {
         let known =
             realm.cookies.get(&headers, FORM_COOKIE).filter(|secret| secret.len() == 22).and_then(crypto::from_base64);
         let form_secret = crypto::base64(&known.unwrap_or_else(|| crypto::random::<16>().to_vec()));
-        Ok(Self { server: server.clone(), address, headers, uri: parts.uri.clone(), form_secret, realm })
+        Ok(Self { server: server.clone(), address, peer, headers, uri: parts.uri.clone(), form_secret, realm })
     }
 }
 
 impl Visit {
+    /// The sender, if it says that it is a proxy and the realm does not trust it.
+    pub(crate) fn untrusted_proxy(&self) -> Option<IpAddr> {
+        let is_trusted = self.realm.settings().trusted_proxies.0.iter().any(|network| network.contains(&self.peer));
+        (!is_trusted && self.headers.contains_key("x-forwarded-for")).then_some(self.peer)
+    }
+
     pub(super) fn query(&self) -> Fields {
         Fields::parse(self.uri.query().unwrap_or_default().as_bytes())
     }

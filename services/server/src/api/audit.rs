@@ -1,0 +1,65 @@
+//! Searching the audit history, and the event that each administrator's request leaves in it.
+
+use rollcall_pki::serial_of_pem;
+use rollcall_protocol::client::reply::Outcome;
+use rollcall_protocol::client::request::Action;
+use rollcall_protocol::client::{AuditEvents, AuditQuery, Refusal, Selection};
+use rollcall_protocol::time::Timestamp;
+use rollcall_telemetry::audit::{self, Event};
+
+use super::admin::{Admin, PAGE};
+use crate::server::Failure;
+
+impl Admin<'_> {
+    /// The newest that match, oldest first.
+    pub(super) async fn search_audit(&self, query: &AuditQuery) -> Result<AuditEvents, Refusal> {
+        let all = self.server.history.read(&*self.server.store).await.map_err(Failure::from)?;
+        let since = audit::time(Timestamp(query.since_ms));
+        let until = query.until_ms.map(|until| audit::time(Timestamp(until)));
+        let in_time = |event: &Event| event.time >= since && until.as_ref().is_none_or(|until| event.time <= *until);
+        let found = all.into_iter().filter(|(event, _)| in_time(event) && matches(query, event));
+        let mut events: Vec<_> = found.map(|(_, line)| line).collect();
+        let surplus = events.len().saturating_sub((query.limit as usize).clamp(1, PAGE));
+        Ok(AuditEvents { events: events.split_off(surplus), more: surplus > 0 })
+    }
+}
+
+fn matches(query: &AuditQuery, event: &Event) -> bool {
+    let is = |wanted: &str, values: &[&str]| wanted.is_empty() || values.contains(&wanted);
+    (query.user == event.subject || is(&query.user.to_lowercase(), &[&event.user.to_lowercase()]))
+        && is(&query.app, &[&event.app, event.app.rsplit('/').next().unwrap_or_default()])
+        && is(&query.r#type, &[&event.kind])
+        && is(&query.outcome, &[&event.outcome])
+        && is(&query.address, &[&event.address])
+}
+
+/// For an administrator's action: its name, and what it was asked to do.
+pub(super) fn describe(action: &Action) -> Option<(&'static str, String)> {
+    let fields = |fields: &[(&str, &String)]| {
+        let given = fields.iter().filter(|(_, value)| !value.is_empty());
+        given.map(|(name, value)| format!("{name}={value:?}")).collect::<Vec<_>>().join(" ")
+    };
+    let chosen = |by: &Selection| fields(&[("id", &by.id), ("user", &by.user), ("app", &by.app)]);
+    Some(match action {
+        Action::ListSignOns(selection) => ("sessions.list", chosen(selection)),
+        Action::EndSignOns(selection) => ("sessions.end", chosen(selection)),
+        Action::IssueCertificate(order) => ("cert.issue", fields(&[("user", &order.username)])),
+        Action::ListCertificates(selection) => ("cert.list", chosen(selection)),
+        Action::RevokeCertificates(selection) => ("cert.revoke", chosen(selection)),
+        Action::SearchAudit(query) => ("audit", fields(&[("user", &query.user), ("app", &query.app)])),
+        Action::Examine(app) => ("doctor", fields(&[("app", app)])),
+        Action::CheckIn(_) | Action::SignOut(_) | Action::Describe(_) | Action::Enter(_) | Action::Open(_) => {
+            return None;
+        }
+    })
+}
+
+/// What came of it. It goes before the request's own text, which may be cut.
+pub(super) fn summarise(outcome: &Outcome) -> String {
+    match outcome {
+        Outcome::SignOns(found) => format!("matched={}", found.sign_ons.len()),
+        Outcome::Certificates(found) => format!("matched={}", found.certificates.len()),
+        Outcome::CertificatePem(pem) => format!("serial={}", serial_of_pem(pem).unwrap_or_default()),
+        _ => String::new(),
+    }
+}

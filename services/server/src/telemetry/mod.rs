@@ -1,0 +1,119 @@
+//! A server's metrics.
+
+pub(crate) mod requests;
+pub(crate) mod store;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use rollcall_protocol::ids::RealmId;
+use rollcall_runtime::clock;
+use rollcall_telemetry::KeyValue;
+use rollcall_telemetry::audit::Outcome;
+use rollcall_telemetry::metrics::{self, APP, Certificate, Counter, Histogram, Observe, REALM};
+
+use crate::audit::Method;
+use crate::health::READY_WITHIN;
+use crate::rules::Cause;
+use crate::server::Server;
+
+pub(crate) struct Instruments {
+    realm: KeyValue,
+    logins: Counter<u64>,
+    check_ins: Counter<u64>,
+    endings: Counter<u64>,
+    requests: Histogram<f64>,
+}
+
+impl Instruments {
+    pub(crate) fn new(realm: &RealmId) -> Self {
+        let instruments = Self {
+            realm: KeyValue::new(REALM, realm.to_string()),
+            logins: metrics::counter("rollcall.logins", "Logins, by method and outcome."),
+            check_ins: metrics::counter("rollcall.check_ins", "Check-ins of clients and browsers."),
+            endings: metrics::counter("rollcall.sign_on.endings", "Sign-ons that ended, by cause."),
+            requests: metrics::http_requests(),
+        };
+        // A counter that first appears at one has no increase for Prometheus to see.
+        for outcome in Outcome::ALL.map(|outcome| ("outcome", outcome.as_str())) {
+            for method in Method::ALL {
+                instruments.add(&instruments.logins, 0, &[("method", method.as_str()), outcome]);
+            }
+            for kind in ["client", "browser"] {
+                instruments.add(&instruments.check_ins, 0, &[("kind", kind), outcome]);
+            }
+        }
+        for cause in Cause::ALL {
+            instruments.add(&instruments.endings, 0, &[("cause", cause.as_str())]);
+        }
+        for sink in ["stdout", "history"] {
+            metrics::audit_events_dropped(&realm.to_string(), sink, 0);
+        }
+        instruments
+    }
+
+    pub(crate) fn login(&self, method: Method, outcome: Outcome) {
+        self.add(&self.logins, 1, &[("method", method.as_str()), ("outcome", outcome.as_str())]);
+    }
+
+    pub(crate) fn check_in(&self, kind: &'static str, outcome: Outcome) {
+        self.add(&self.check_ins, 1, &[("kind", kind), ("outcome", outcome.as_str())]);
+    }
+
+    pub(crate) fn ending(&self, cause: Cause) {
+        self.add(&self.endings, 1, &[("cause", cause.as_str())]);
+    }
+
+    fn add(&self, counter: &Counter<u64>, count: u64, labels: &[(&'static str, &'static str)]) {
+        let labels = labels.iter().map(|&(name, value)| KeyValue::new(name, value));
+        counter.add(count, &labels.chain([self.realm.clone()]).collect::<Vec<_>>());
+    }
+}
+
+/// Registers the gauges, which read the server's state at each scrape.
+pub(crate) fn observe(server: &Arc<Server>) {
+    let gauge = |name, unit, description, read: Box<dyn Fn(&Server, Observe<'_>) + Send + Sync>| {
+        let server = Arc::downgrade(server);
+        metrics::gauge(name, unit, description, move |observe| {
+            let Some(server) = server.upgrade() else { return };
+            let realm = std::slice::from_ref(&server.instruments.realm);
+            read(&server, &|value, labels| observe(value, &[labels, realm].concat()));
+        });
+    };
+    let sign_ons = |server: &Server, observe: Observe<'_>| {
+        observe(server.view.read(|table| table.rows().len()) as f64, &[]);
+    };
+    gauge("rollcall.sign_ons", "", "Live sign-ons in the whole realm.", Box::new(sign_ons));
+    let reachable = |server: &Server, observe: Observe<'_>| {
+        observe(server.view.progress().age_within(READY_WITHIN).is_some().into(), &[]);
+    };
+    gauge("rollcall.store.reachable", "", "1 if this server is ready.", Box::new(reachable));
+    let started = Instant::now();
+    let age = move |server: &Server, observe: Observe<'_>| {
+        let longest = started.elapsed();
+        observe(server.view.progress().age_within(longest).unwrap_or(longest).as_secs_f64(), &[]);
+    };
+    gauge("rollcall.store.view.age", "s", "Since this server's view was known to be current.", Box::new(age));
+    gauge("rollcall.filters", "", "Each app's filters in the whole realm.", Box::new(filters));
+
+    let server = Arc::downgrade(server);
+    metrics::certificates(move || {
+        let Some(server) = server.upgrade() else { return Vec::new() };
+        let certificates = server.realm().certificates().into_iter().map(|(name, validity)| Certificate {
+            name,
+            not_before: validity.not_before,
+            not_after: validity.not_after,
+            labels: vec![server.instruments.realm.clone()],
+        });
+        certificates.collect()
+    });
+}
+
+fn filters(server: &Server, observe: Observe<'_>) {
+    for app in server.realm().settings().apps.keys() {
+        let counts = server.view.read(|table| table.filters.counts(app, clock::now()));
+        for (state, count) in [("in_sync", counts.in_sync), ("out_of_sync", counts.out_of_sync)] {
+            observe(count.into(), &[KeyValue::new(APP, app.to_string()), KeyValue::new("state", state)]);
+        }
+    }
+}
