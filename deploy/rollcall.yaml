@@ -340,6 +340,7 @@ spec:
 ---
 # Source: rollcall/templates/policies.yaml
 # A paused, partitioned or stuck rollout makes pods from an older template, which the pod webhook never sees.
+# Kept on uninstall: once such a policy is deleted, the API server never watches its paramKind again until it restarts.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -348,6 +349,7 @@ metadata:
     app.kubernetes.io/name: rollcall
     app.kubernetes.io/instance: rollcall
     app.kubernetes.io/version: "0.1.0"
+  annotations: {helm.sh/resource-policy: keep}
 spec:
   failurePolicy: Fail
   paramKind: {apiVersion: apps/v1, kind: Deployment}
@@ -375,6 +377,7 @@ spec:
 ---
 # Source: rollcall/templates/policies.yaml
 # A paused, partitioned or stuck rollout makes pods from an older template, which the pod webhook never sees.
+# Kept on uninstall: once such a policy is deleted, the API server never watches its paramKind again until it restarts.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -383,6 +386,7 @@ metadata:
     app.kubernetes.io/name: rollcall
     app.kubernetes.io/instance: rollcall
     app.kubernetes.io/version: "0.1.0"
+  annotations: {helm.sh/resource-policy: keep}
 spec:
   failurePolicy: Fail
   paramKind: {apiVersion: apps/v1, kind: StatefulSet}
@@ -409,6 +413,7 @@ spec:
 ---
 # Source: rollcall/templates/policies.yaml
 # A paused, partitioned or stuck rollout makes pods from an older template, which the pod webhook never sees.
+# Kept on uninstall: once such a policy is deleted, the API server never watches its paramKind again until it restarts.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -417,6 +422,7 @@ metadata:
     app.kubernetes.io/name: rollcall
     app.kubernetes.io/instance: rollcall
     app.kubernetes.io/version: "0.1.0"
+  annotations: {helm.sh/resource-policy: keep}
 spec:
   failurePolicy: Fail
   paramKind: {apiVersion: apps/v1, kind: DaemonSet}
@@ -464,6 +470,7 @@ metadata:
     app.kubernetes.io/name: rollcall
     app.kubernetes.io/instance: rollcall
     app.kubernetes.io/version: "0.1.0"
+  annotations: {helm.sh/resource-policy: keep}
 spec:
   policyName: rollcall-deployments
   validationActions: [Deny]
@@ -480,6 +487,7 @@ metadata:
     app.kubernetes.io/name: rollcall
     app.kubernetes.io/instance: rollcall
     app.kubernetes.io/version: "0.1.0"
+  annotations: {helm.sh/resource-policy: keep}
 spec:
   policyName: rollcall-statefulsets
   validationActions: [Deny]
@@ -496,6 +504,7 @@ metadata:
     app.kubernetes.io/name: rollcall
     app.kubernetes.io/instance: rollcall
     app.kubernetes.io/version: "0.1.0"
+  annotations: {helm.sh/resource-policy: keep}
 spec:
   policyName: rollcall-daemonsets
   validationActions: [Deny]

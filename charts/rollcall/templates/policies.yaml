@@ -40,11 +40,13 @@ spec:
 {{- range $kind := list "Deployment" "StatefulSet" "DaemonSet" }}
 ---
 # A paused, partitioned or stuck rollout makes pods from an older template, which the pod webhook never sees.
+# Kept on uninstall: once such a policy is deleted, the API server never watches its paramKind again until it restarts.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
   name: rollcall-{{ lower $kind }}s
   labels: {{- include "rollcall.labels" $ | nindent 4 }}
+  annotations: {helm.sh/resource-policy: keep}
 spec:
   failurePolicy: Fail
   paramKind: {apiVersion: apps/v1, kind: {{ $kind }}}
@@ -78,6 +80,7 @@ kind: ValidatingAdmissionPolicyBinding
 metadata:
   name: rollcall-{{ lower $kind }}s
   labels: {{- include "rollcall.labels" $ | nindent 4 }}
+  annotations: {helm.sh/resource-policy: keep}
 spec:
   policyName: rollcall-{{ lower $kind }}s
   validationActions: [Deny]
