@@ -2,9 +2,15 @@
 
 use std::fs;
 
-use rollcall_tests::{Browser, PASSWORD, Process, Signal, Visitor, eventually};
+use prost::Message;
+use rollcall_protocol::client::request::Action;
+use rollcall_protocol::client::{Empty, Envelope, Request};
+use rollcall_protocol::crypto::{self, Key};
+use rollcall_protocol::sign_on::{Handshake, ONE_TIME_KEY_PURPOSE, Proof};
+use rollcall_protocol::signing::SigningKey;
+use rollcall_tests::{Browser, PASSWORD, Process, Signal, Visitor, eventually, http_client};
 
-use crate::support::{Computer, World};
+use crate::support::{Computer, Echo, World, reach, try_reach};
 
 /// A `BROWSER` that writes down the address that it is given.
 fn give_browser(computer: &mut Computer) {
@@ -16,6 +22,14 @@ fn give_browser(computer: &mut Computer) {
 async fn opened_address(computer: &Computer) -> String {
     eventually("a browser is started", async || computer.path("browser.url").exists()).await;
     fs::read_to_string(computer.path("browser.url")).unwrap()
+}
+
+async fn start_device_login(world: &World, computer: &Computer) -> (Process, String) {
+    let login = Process::spawn(&mut computer.command(&format!("login --realm {}", world.realm.url)));
+    eventually("a code is shown", async || login.output().contains("the code ") && login.output().ends_with('\n'))
+        .await;
+    let code = login.output().split_whitespace().last().unwrap().to_lowercase();
+    (login, code)
 }
 
 #[tokio::test]
@@ -37,10 +51,7 @@ async fn a_user_without_a_certificate_signs_on_through_chromium() {
 #[tokio::test]
 async fn a_headless_host_signs_on_by_a_code() {
     let (world, computer, visitor) = (World::start_with(2, 1, |_| {}).await, Computer::new(), Visitor::new());
-    let mut login = Process::spawn(&mut computer.command(&format!("login --realm {}", world.realm.url)));
-    eventually("a code is shown", async || login.output().contains("the code ") && login.output().ends_with('\n'))
-        .await;
-    let code = login.output().split_whitespace().last().unwrap().to_lowercase();
+    let (mut login, code) = start_device_login(&world, &computer).await;
     let form = visitor.log_in(world.realm.at("/device"), "alice", PASSWORD).await;
     assert!(visitor.submit(&form, &[("code", &code[1..])]).await.body.contains("not a valid code"));
     assert_eq!(visitor.submit(&form, &[("code", &code)]).await.status, 200);
@@ -84,4 +95,57 @@ async fn a_sharing_link_works_once_and_asks_before_it_changes_the_user() {
     bob.log_out(world.realm.at("/logout")).await;
     assert!(world.realm.rows().await.is_empty());
     computer.run("status").await.fails(4, "has ended");
+}
+
+#[tokio::test]
+async fn the_browser_that_approved_a_client_does_not_keep_its_address_open() {
+    let (mut world, echo, computer) = (World::start().await, Echo::start().await, Computer::new());
+    let db = world.tcp_app("db", echo.port).await;
+    let (mut login, code) = start_device_login(&world, &computer).await;
+    let visitor = Visitor::new();
+    visitor.submit(&visitor.log_in(world.realm.at("/device"), "alice", PASSWORD).await, &[("code", &code)]).await;
+    assert!(login.wait().await.success());
+    reach(db.by_address_port).await;
+    computer.run("logout").await.ok();
+    eventually("the address is closed", async || try_reach(db.by_address_port).await.is_none()).await;
+    assert_eq!(world.realm.rows().await.len(), 1);
+}
+
+#[tokio::test]
+async fn an_approval_ends_with_the_sign_on_that_gave_it() {
+    let world = World::start().await;
+    let (realm, key) = (&world.realm, SigningKey::from_seed(&Key::random()).unwrap());
+    let post = async |route: &str, body: Vec<u8>| {
+        http_client().post(realm.at(&format!("/api/v1/{route}"))).body(body).send().await.unwrap()
+    };
+    let visitor = realm.visitor("alice").await;
+    let question =
+        visitor.open(realm.at(&format!("/client?port=1&key={}", crypto::base64(&crypto::sha256(&key.public()))))).await;
+    let grant = visitor.post_form(&question, &[]).await.location().unwrap().query().unwrap().replace("grant=", "");
+    let challenge = Message::decode(post("challenge", Vec::new()).await.bytes().await.unwrap()).unwrap();
+    let handshake =
+        Handshake::begin(&realm.url, challenge, Proof::Grant { grant, one_time_key: key.public() }).unwrap();
+    let hello = handshake.hello(0, key.sign(ONE_TIME_KEY_PURPOSE, &handshake.message()));
+    let accepted = handshake
+        .finish(Message::decode(post("hello", hello.encode_to_vec()).await.bytes().await.unwrap()).unwrap())
+        .unwrap();
+
+    visitor.log_out(realm.at("/logout")).await;
+    let check_in = Request { counter: accepted.counter, nonce: Vec::new(), action: Some(Action::CheckIn(Empty {})) };
+    let envelope = Envelope { pending: accepted.pending, ..accepted.session.seal_request(&check_in) };
+    assert_eq!(post("session", envelope.encode_to_vec()).await.status(), 410);
+    assert!(realm.rows().await.is_empty());
+}
+
+#[tokio::test]
+async fn a_logout_reaches_a_shared_sign_on_that_a_login_displaced() {
+    let world = World::start().await;
+    for username in ["alice", "bob"] {
+        let (computer, visitor) = (world.signed_on("alice").await, Visitor::new());
+        visitor.open(computer.run("open --print").await.ok().trim()).await;
+        visitor.log_in(world.realm.at("/device"), username, PASSWORD).await;
+        assert_eq!(computer.run("status").await.code, if username == "alice" { 0 } else { 4 });
+        visitor.log_out(world.realm.at("/logout")).await;
+        assert!(world.realm.rows().await.is_empty());
+    }
 }

@@ -168,3 +168,11 @@ async fn a_filter_cut_off_fails_closed_is_shown_out_of_sync_and_recovers() {
     eventually("it recovers", async || computer.status().await["apps"][0]["inSync"] == true).await;
     reach(port).await;
 }
+
+#[tokio::test]
+async fn an_agent_that_its_user_can_no_longer_reach_signs_out() {
+    let world = World::start().await;
+    let computer = world.signed_on("alice").await;
+    std::fs::remove_dir_all(computer.path("agents")).unwrap();
+    eventually("the row is deleted", async || world.realm.rows().await.is_empty()).await;
+}

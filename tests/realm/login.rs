@@ -2,7 +2,10 @@ use std::net::IpAddr;
 
 use http::Method;
 use rollcall_store::Store;
-use rollcall_tests::{Answer, PASSWORD, Realm, Visitor, settings};
+use rollcall_tests::{Answer, PASSWORD, Realm, Visitor, eventually, settings};
+use rustix::process::{Pid, Resource, Rlimit, prlimit};
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
 
 async fn try_password(realm: &Realm, server: usize, visitor: &Visitor, username: &str, password: &str) -> Answer {
     let form = visitor.open(realm.on_server(server, "/login")).await;
@@ -143,4 +146,43 @@ async fn a_second_tab_joins_the_sign_on_and_another_user_replaces_it() {
         visitor.submit(&form, &[("username", username), ("password", PASSWORD)]).await;
         assert_eq!(realm.rows().await.iter().map(|row| row.username.as_str()).collect::<Vec<_>>(), [username]);
     }
+}
+
+#[tokio::test]
+async fn a_guesser_who_hangs_up_is_counted() {
+    let realm = Realm::start().await;
+    let (guesser, store) = (Visitor::new(), realm.etcd.store().await);
+    let counted = async |kind: &str| !store.list(&format!("failures/{kind}/")).await.unwrap().is_empty();
+    tokio::select! {
+        _ = try_password(&realm, 0, &guesser, "alice", "guess") => {}
+        () = async { while !counted("account").await {} } => {}
+    }
+    eventually("the address is counted too", async || counted("address").await).await;
+}
+
+#[tokio::test]
+async fn a_flood_of_guesses_keeps_nobody_else_out() {
+    let realm = Realm::start().await;
+    let flooder = Visitor::from_address([127, 0, 3, 1].into());
+    let flood = futures::future::join_all((0..400).map(|_| try_password(&realm, 0, &flooder, "nobody", "guess")));
+    let honest = async {
+        for _ in 0..5 {
+            realm.visitor("alice").await;
+        }
+    };
+    assert!(tokio::join!(flood, honest).0.iter().all(|answer| [401, 429, 503].contains(&answer.status.as_u16())));
+}
+
+#[tokio::test]
+async fn idle_connections_make_way_when_the_server_runs_short() {
+    let realm = Realm::start().await;
+    let server = Pid::from_raw(realm.servers[0].process.as_ref().unwrap().id().cast_signed());
+    prlimit(server, Resource::Nofile, Rlimit { current: Some(100), maximum: Some(100) }).unwrap();
+    let mut idle = Vec::new();
+    for _ in 0..120 {
+        let mut stream = TcpStream::connect(("127.0.0.1", realm.servers[0].web_port)).await.unwrap();
+        stream.write_all(b"GET /login HTTP/1.1\r\nHost: sso.localhost\r\n\r\n").await.unwrap();
+        idle.push(stream);
+    }
+    assert!(Visitor::new().open(&realm.url).await.asks_for_login());
 }

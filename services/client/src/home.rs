@@ -59,6 +59,10 @@ impl Home {
         Ok(listener)
     }
 
+    pub(crate) fn socket_identity(&self, record: &Record) -> Option<(u64, i64, i64)> {
+        platform::file_identity(&self.0.join(record.socket_name()))
+    }
+
     pub(crate) fn mark_ended(&self, record: &Record, reason: &str) {
         self.forget(record);
         let _ = self.write(&Record { ended: Some(reason.to_owned()), ..record.clone() });

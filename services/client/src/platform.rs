@@ -43,6 +43,11 @@ pub(crate) async fn connect_locally(folder: &Path, name: &str) -> io::Result<Loc
     if is_own(&stream) { Ok(stream) } else { Err(io::Error::other("the agent's socket is another user's")) }
 }
 
+/// Tells one file at a path from another that took its place.
+pub(crate) fn file_identity(path: &Path) -> Option<(u64, i64, i64)> {
+    std::fs::symlink_metadata(path).ok().map(|file| (file.ino(), file.mtime(), file.mtime_nsec()))
+}
+
 /// A socket's path holds about 100 bytes, however deep its folder lies.
 fn short_path(folder: &File, name: &str) -> String {
     format!("/proc/self/fd/{}/{name}", folder.as_raw_fd())

@@ -11,7 +11,6 @@ use rollcall_filter::{Credentials, Options};
 use rollcall_protocol::probe::Probe;
 use rollcall_runtime::{listen, logging, shutdown};
 use rollcall_telemetry::Telemetry;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio_util::sync::CancellationToken;
 
 /// A sidecar sees all of its node's cores, and a thread for each would only cost memory.
@@ -87,10 +86,6 @@ fn main() -> ExitCode {
 }
 
 fn start(arguments: Run) -> anyhow::Result<()> {
-    // Container runtimes often allow 1,024 open files unless asked, and each proxied connection takes two.
-    let files = getrlimit(Resource::Nofile);
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
-
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build();
     runtime.context("cannot start threads")?.block_on(async {

@@ -3,21 +3,41 @@
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use rollcall_protocol::origin::is_loopback_host;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::clock;
+
 /// The most connections that one listener serves at once. Further ones wait in the kernel's queue.
 pub const MAX_CONNECTIONS: usize = 8192;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const CROWDED_FOR: Duration = Duration::from_secs(30);
+
+/// By the steady clock.
+static CROWDED_UNTIL: AtomicU64 = AtomicU64::new(0);
+
+/// Whether a listener has lately been short of room, so that idle connections should make way.
+pub(crate) fn is_crowded() -> bool {
+    clock::steady().0 < CROWDED_UNTIL.load(Ordering::Relaxed)
+}
+
+fn note_crowding() {
+    CROWDED_UNTIL.store((clock::steady() + CROWDED_FOR).0, Ordering::Relaxed);
+}
 
 /// `[::]` takes both IP families, or IPv4 alone on a host without IPv6.
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+    // Shells and container runtimes often allow 1,024 open files unless asked for more.
+    let files = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
     let bound = bind_exactly(address).or_else(|error| match address.ip() {
         IpAddr::V6(ip) if ip.is_unspecified() && error.kind() != io::ErrorKind::AddrInUse => {
             bind_exactly((Ipv4Addr::UNSPECIFIED, address.port()).into())
@@ -53,6 +73,9 @@ pub async fn accept<F>(
     while let Some((slot, accepted)) = stop.run_until_cancelled(next()).await {
         match accepted {
             Ok((stream, peer)) => {
+                if slots.available_permits() < MAX_CONNECTIONS / 4 {
+                    note_crowding();
+                }
                 tune(&stream);
                 let served = serve(stream, SocketAddr::new(peer.ip().to_canonical(), peer.port()));
                 tasks.spawn(async move {
@@ -62,6 +85,7 @@ pub async fn accept<F>(
             }
             Err(error) => {
                 // Usually the limit on open files, which passes as connections close.
+                note_crowding();
                 tracing::warn!(%error, "cannot accept a connection");
                 tokio::time::sleep(Duration::from_millis(100)).await;
             }

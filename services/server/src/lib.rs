@@ -14,6 +14,7 @@ mod sign_ons;
 mod table;
 mod telemetry;
 mod throttle;
+mod turns;
 mod upkeep;
 mod view;
 mod web;

@@ -9,7 +9,7 @@ use axum::Extension;
 use hyper::service::{Service, service_fn};
 use hyper_util::service::TowerToHyperService;
 use rollcall_pki::{Validity, filter_app};
-use rollcall_runtime::http::{HANDSHAKE_TIMEOUT, serve_connection};
+use rollcall_runtime::http::{Drain, HANDSHAKE_TIMEOUT, serve_connection};
 use rollcall_runtime::listen::accept;
 use rollcall_runtime::{clock, proxy_protocol};
 use rustls::ServerConfig;
@@ -54,7 +54,7 @@ pub(crate) async fn web(server: &Arc<Server>, listener: TcpListener, tasks: &Tas
 }
 
 pub(crate) async fn control(server: &Arc<Server>, listener: TcpListener, tasks: &TaskTracker) {
-    let serve = async |server: Arc<Server>, stream: TcpStream| {
+    let serve = async |server: Arc<Server>, stream: TcpStream, peer: IpAddr| {
         let tls = server.realm().control_tls.clone();
         let stream = handshake(tls, stream).await?;
         let certificate = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
@@ -62,12 +62,12 @@ pub(crate) async fn control(server: &Arc<Server>, listener: TcpListener, tasks: 
         // A connection ends with its certificate.
         let validity = certificate.and_then(|der| Validity::of_der(der).ok());
         let lifetime = validity.map_or(ENROLMENT_TIME, |validity| validity.not_after.since(clock::now()));
-        let service = TowerToHyperService::new(control::service(server.clone(), app));
+        let service = TowerToHyperService::new(control::service(server.clone(), app, peer));
         let service = service_fn(|request| control_span(&request).cover(service.call(request)));
-        let _ = timeout(lifetime, serve_connection(stream, service, &server.stop)).await;
+        let _ = timeout(lifetime, serve_connection(stream, service, Drain::only_on(&server.stop))).await;
         Ok(())
     };
-    accept(listener, &server.stop, tasks, |stream, _| noted(serve(server.clone(), stream))).await;
+    accept(listener, &server.stop, tasks, |stream, peer| noted(serve(server.clone(), stream, peer.ip()))).await;
 }
 
 pub(crate) async fn health(server: &Arc<Server>, listener: Option<TcpListener>, tasks: &TaskTracker) {

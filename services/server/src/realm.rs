@@ -126,12 +126,13 @@ impl Realm {
         self.settings().apps.get_key_value(id).filter(|(_, app)| app.filter.is_some())
     }
 
-    pub(crate) fn seal_session_key(&self, session: &Session) -> Vec<u8> {
-        self.keys().seal(&format!("session key {}", session.id), session.expose_key())
+    /// It opens only in the row of this user, so whoever can write to the store cannot change whose a sign-on is.
+    pub(crate) fn seal_session_key(&self, session: &Session, subject: &str) -> Vec<u8> {
+        self.keys().seal(&format!("session key {} {subject}", session.id), session.expose_key())
     }
 
     pub(crate) fn session(&self, id: SignOnId, row: &SignOn) -> Option<Session> {
-        let key = self.keys().open(&format!("session key {id}"), &row.sealed_key)?;
+        let key = self.keys().open(&format!("session key {id} {}", row.subject), &row.sealed_key)?;
         Some(Session::new(id, Key::from_bytes(&key)?))
     }
 

@@ -76,14 +76,17 @@ pub(crate) fn lapse(row: &SignOn, sessions: &SessionSettings, now: Timestamp) ->
 }
 
 /// Brings a row into line with its user and the settings. It never gains a pass or time.
-pub(crate) fn conform(row: &mut SignOn, user: &User, settings: &RealmSettings) {
+pub(crate) fn conform(row: &mut SignOn, user: &User, settings: &RealmSettings, now: Timestamp) {
     let sessions = &settings.sessions;
     row.subject.clone_from(&user.subject);
     row.username.clone_from(&user.username);
     row.identity_version = identity_version(user);
     row.passes.retain(|app, _| settings.apps.get(app.as_str()).is_some_and(|app| admits(app, user)));
     let by_address = |app: &AppSettings| app.filter.as_ref().is_some_and(|filter| filter.by_address.is_some());
-    let gated = settings.apps.iter().filter(|(_, app)| by_address(app) && admits(app, user));
+    // A browser's traffic keeps it signed on from anywhere, so its address has a clock of its own.
+    let moved_on = is_browser(row) && Timestamp(row.address_seen_ms) + sessions.browser_idle_timeout <= now;
+    let is_there = row.address_seen_ms > 0 && !moved_on;
+    let gated = settings.apps.iter().filter(|(_, app)| is_there && by_address(app) && admits(app, user));
     row.address_apps = gated.map(|(id, _)| id.to_string()).collect();
     row.deadline_ms = row.deadline_ms.min(last_moment(row, sessions).0.0);
     // A client learns a shorter timeout from its next check-in, so it keeps its deadline until then.

@@ -9,7 +9,7 @@ use rollcall_protocol::client::refusal::Reason;
 use rollcall_protocol::stored;
 use rollcall_runtime::clock;
 use rollcall_store::{Revision, Store};
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use crate::audit::history::History;
@@ -17,12 +17,14 @@ use crate::realm::Realm;
 use crate::telemetry::Instruments;
 use crate::telemetry::store::Measured;
 use crate::throttle::Throttle;
+use crate::turns::Turns;
 use crate::view::View;
 use crate::writer::{Writer, WriterTask};
 use crate::{Attestor, Error};
 
 const SETTINGS_WAIT: Duration = Duration::from_secs(2);
-const MAX_ENROLMENTS_AT_ONCE: usize = 16;
+/// For each address.
+const STRANGERS_REQUESTS_AT_ONCE: usize = 2;
 
 pub(crate) struct Server {
     pub store: Arc<dyn Store>,
@@ -30,7 +32,8 @@ pub(crate) struct Server {
     pub view: View,
     pub throttle: Throttle,
     pub attestor: Arc<dyn Attestor>,
-    pub enrolments: Semaphore,
+    /// For requests from callers who have proved nothing yet.
+    pub strangers: Turns,
     pub stop: CancellationToken,
     pub instruments: Instruments,
     pub history: History,
@@ -66,7 +69,7 @@ impl Server {
         let view = View::default();
         view.configure(realm.generation(), realm.filter_settings());
         let (writer, writes) = Writer::new(store.clone());
-        let (throttle, enrolments) = (Throttle::default(), Semaphore::new(MAX_ENROLMENTS_AT_ONCE));
+        let (throttle, strangers) = (Throttle::default(), Turns::new(STRANGERS_REQUESTS_AT_ONCE));
         let realm = watch::Sender::new(Arc::new(realm));
         Ok((
             Arc::new(Self {
@@ -75,7 +78,7 @@ impl Server {
                 view,
                 throttle,
                 attestor,
-                enrolments,
+                strangers,
                 stop,
                 instruments,
                 history,

@@ -1,6 +1,5 @@
 //! Beginning, changing and ending sign-ons. Every write to a row is here.
 
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,6 +17,7 @@ use crate::realm::Realm;
 use crate::rules::{self, Cause};
 use crate::server::{Failure, Server};
 use crate::table::Row;
+use crate::web::Visit;
 
 const MAX_SIGN_ONS: usize = 1_000_000;
 /// Past this, a user's least recently used sign-on ends.
@@ -39,14 +39,24 @@ pub(crate) struct Live {
     pub revision: Revision,
 }
 
+impl Live {
+    /// Records where its owner is now.
+    pub(crate) fn seen(&mut self, visit: &Visit) {
+        (self.row.address, self.row.address_seen_ms) = (visit.address.to_string(), visit.address_seen_ms());
+        rules::conform(&mut self.row, &self.user, self.realm.settings(), clock::now());
+    }
+}
+
 /// A row for a user who has just proved who they are. It is not stored yet.
-pub(crate) fn new_row(realm: &Realm, session: &Session, user: &User, methods: Vec<String>, address: IpAddr) -> SignOn {
+pub(crate) fn new_row(visit: &Visit, session: &Session, user: &User, methods: Vec<String>) -> SignOn {
+    let realm = &visit.realm;
     SignOn {
         subject: user.subject.clone(),
-        address: address.to_string(),
+        address: visit.address.to_string(),
+        address_seen_ms: visit.address_seen_ms(),
         methods,
         created_ms: clock::now().0,
-        sealed_key: realm.seal_session_key(session),
+        sealed_key: realm.seal_session_key(session, &user.subject),
         generation: realm.generation(),
         ..SignOn::default()
     }
@@ -174,7 +184,7 @@ impl Server {
         }
         let Some(user) = realm.directory.find(&row.subject).await? else { return Ok(Err(Cause::UserGone)) };
         let mut row = row.clone();
-        rules::conform(&mut row, &user, realm.settings());
+        rules::conform(&mut row, &user, realm.settings(), now);
         Ok(rules::lapse(&row, sessions, now).map_or(Ok((row, user)), Err))
     }
 

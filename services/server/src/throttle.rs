@@ -4,35 +4,37 @@
 //! reveal nothing that was typed, and treat unknown users like known ones.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
-use rollcall_protocol::crypto;
+use rollcall_identity::User;
+use rollcall_protocol::crypto::{self, SecretText};
 use rollcall_protocol::stored::{self, Failures};
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
 use rollcall_store::Commit;
-use tokio::sync::{Mutex, Semaphore};
 
 use crate::layout;
 use crate::realm::Realm;
 use crate::server::{Failure, Server};
+use crate::turns::{Turns, network};
 
 const WINDOW: Duration = Duration::from_secs(600);
 const FAILURES_PER_ACCOUNT: u32 = 10;
 const FAILURES_PER_ADDRESS: u32 = 100;
 const BUCKETS: u32 = 1 << 18;
-const MAX_LOGINS_AT_ONCE: usize = 256;
+const LOGINS_AT_ONCE_PER_ADDRESS: usize = 4;
 const MAX_ATTEMPTS: usize = 64;
 
 pub(crate) struct Throttle {
-    room: Semaphore,
+    addresses: Turns,
     /// Logins to one account take turns, so that a burst of good ones is not counted as failures all at once.
-    turns: [Mutex<()>; 64],
+    accounts: Turns,
 }
 
 impl Default for Throttle {
     fn default() -> Self {
-        Self { room: Semaphore::new(MAX_LOGINS_AT_ONCE), turns: std::array::from_fn(|_| Mutex::new(())) }
+        Self { addresses: Turns::new(LOGINS_AT_ONCE_PER_ADDRESS), accounts: Turns::new(1) }
     }
 }
 
@@ -43,28 +45,26 @@ pub(crate) struct Guesser<'a> {
     pub known_browser: Option<Vec<u8>>,
 }
 
-pub(crate) enum Guess<T> {
-    Right(T),
+pub(crate) enum Guess {
+    Right(User),
     Wrong,
     Throttled { retry_in: Duration },
 }
 
 struct Counter {
-    bucket: u32,
     key: String,
     limit: u32,
 }
 
 impl Server {
-    /// Runs `check` if the guesser has a try left. The try is counted first, so that parallel guesses gain nothing.
-    pub(crate) async fn guess<T>(
-        &self,
-        realm: &Realm,
+    /// Checks a password if the guesser has a try left.
+    pub(crate) async fn guess(
+        self: &Arc<Self>,
+        realm: &Arc<Realm>,
         guesser: Guesser<'_>,
-        check: impl Future<Output = Result<Option<T>, rollcall_identity::Error>>,
-    ) -> Result<Guess<T>, Failure> {
-        let _room =
-            self.throttle.room.try_acquire().map_err(|_| Failure::Unavailable("too many logins at once".into()))?;
+        username: &str,
+        password: &str,
+    ) -> Result<Guess, Failure> {
         let (own, network) = match &guesser.known_browser {
             Some(browser) => (Counter::new(realm, "browser", browser, FAILURES_PER_ACCOUNT), None),
             None => (
@@ -72,8 +72,25 @@ impl Server {
                 Some(Counter::new(realm, "address", &network(guesser.address), FAILURES_PER_ADDRESS)),
             ),
         };
-        let turn = self.throttle.turns.get(own.bucket as usize % self.throttle.turns.len());
-        let _turn = futures::future::OptionFuture::from(turn.map(Mutex::lock)).await;
+        let caller = self.throttle.addresses.take(network.as_ref().unwrap_or(&own).key.as_bytes()).await?;
+        let turns = (caller, self.throttle.accounts.take(own.key.as_bytes()).await?);
+        let (server, realm) = (self.clone(), realm.clone());
+        let (username, password) = (username.to_owned(), SecretText::from(password.to_owned()));
+        // On a task of its own, so that a guesser who hangs up is still counted.
+        let guess = async move {
+            let _turns = turns;
+            server.judge(own, network, realm.directory.authenticate(&username, password.expose())).await
+        };
+        tokio::spawn(guess).await.map_err(|error| Failure::Unavailable(error.to_string()))?
+    }
+
+    /// The account's try is counted first, so that guesses at several replicas at once gain nothing.
+    async fn judge(
+        &self,
+        own: Counter,
+        network: Option<Counter>,
+        check: impl Future<Output = Result<Option<User>, rollcall_identity::Error>>,
+    ) -> Result<Guess, Failure> {
         if let Some(network) = &network {
             let seen = self.read(&network.key).await?.map(|(failures, _)| failures);
             if let Err(retry_in) = one_more(seen, network.limit, clock::now()) {
@@ -83,7 +100,11 @@ impl Server {
         if let Err(retry_in) = self.count(&own).await? {
             return Ok(Guess::Throttled { retry_in });
         }
-        if let Some(found) = check.await? {
+        let checked = check.await;
+        if checked.is_err() {
+            self.refund(&own).await?;
+        }
+        if let Some(found) = checked? {
             self.writer.commit(Commit::default().delete(&own.key)).await?;
             return Ok(Guess::Right(found));
         }
@@ -91,6 +112,14 @@ impl Server {
             let _ = self.count(network).await?;
         }
         Ok(Guess::Wrong)
+    }
+
+    /// For a try that was never judged. If another is counted meanwhile, this one stays.
+    async fn refund(&self, counter: &Counter) -> Result<(), Failure> {
+        let Some((seen, revision)) = self.read::<Failures>(&counter.key).await? else { return Ok(()) };
+        let fewer = stored::encode(&Failures { count: seen.count.saturating_sub(1), ..seen });
+        let commit = Commit::default().expect(&counter.key, Some(revision)).put(&counter.key, fewer, Some(WINDOW));
+        Ok(self.writer.commit(commit).await.map(drop)?)
     }
 
     async fn count(&self, counter: &Counter) -> Result<Result<(), Duration>, Failure> {
@@ -112,7 +141,7 @@ impl Server {
 impl Counter {
     fn new(realm: &Realm, kind: &str, name: &[u8], limit: u32) -> Self {
         let bucket = u32::from_be_bytes(crypto::prefix(&realm.key_for("throttle").mac(&[name]))) % BUCKETS;
-        Self { bucket, key: layout::failures(kind, bucket), limit }
+        Self { key: layout::failures(kind, bucket), limit }
     }
 }
 
@@ -122,14 +151,6 @@ fn one_more(seen: Option<Failures>, limit: u32, now: Timestamp) -> Result<Failur
         Some(seen) if seen.count >= limit => Err(Timestamp(seen.window_ends_ms).since(now)),
         Some(seen) => Ok(Failures { count: seen.count + 1, ..seen }),
         None => Ok(Failures { count: 1, window_ends_ms: (now + WINDOW).0 }),
-    }
-}
-
-/// One IPv6 subscriber has a whole /64.
-fn network(address: IpAddr) -> Vec<u8> {
-    match address {
-        IpAddr::V4(address) => address.octets().to_vec(),
-        IpAddr::V6(address) => crypto::prefix::<8>(&address.octets()).to_vec(),
     }
 }
 
@@ -143,12 +164,5 @@ mod tests {
         let used = (0..3).fold(None, |seen, _| Some(one_more(seen, 3, start).unwrap()));
         assert_eq!(one_more(used, 3, start + WINDOW / 4), Err(WINDOW * 3 / 4));
         assert_eq!(one_more(used, 3, start + WINDOW).unwrap().count, 1);
-    }
-
-    #[test]
-    fn one_ipv6_network_shares_a_count() {
-        let of = |address: &str| network(address.parse().unwrap());
-        assert_eq!(of("2001:db8::1"), of("2001:db8::ffff:2"));
-        assert_ne!(of("2001:db8::1"), of("2001:db8:0:1::1"));
     }
 }

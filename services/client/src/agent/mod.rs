@@ -30,6 +30,8 @@ struct State {
     login: Login,
     home: Home,
     record: Record,
+    /// Of the socket that this agent made.
+    socket: Option<(u64, i64, i64)>,
     known: Mutex<Known>,
     /// Why the sign-on ended.
     ended: SetOnce<String>,
@@ -65,6 +67,7 @@ pub async fn run() -> Result<(), Error> {
         _ = state.ended.wait() => {}
         () = answers::serve(&state, listener, &answers) => {}
         () = presence::check_in(&state) => {}
+        () = presence::out_of_reach(&state) => drop(state.sign_out(Some("its socket was removed")).await),
         Ok(()) = token_removed => drop(state.sign_out(Some("its token was removed")).await),
         () = rollcall_runtime::shutdown::signal() => drop(state.sign_out(Some("its agent was told to stop")).await),
     }
@@ -92,19 +95,33 @@ async fn start(parent: &Parent, login: Login) -> Result<(Arc<State>, LocalListen
     let record = Record::new(api.url.clone(), authenticator.username.clone());
     let _ = Agent::new(home.clone(), record.clone()).log_out().await;
     let listener = home.occupy(&record)?;
+    let socket = home.socket_identity(&record);
     let known =
         Mutex::new(Known { check_ins, acknowledged_at: clock::steady(), authenticator, passes: HashMap::new() });
-    Ok((Arc::new(State { api, session, login, home, record, known, ended: SetOnce::new() }), listener, token_removed))
+    Ok((
+        Arc::new(State { api, session, login, home, record, socket, known, ended: SetOnce::new() }),
+        listener,
+        token_removed,
+    ))
 }
 
 impl State {
+    fn has_socket(&self) -> bool {
+        self.home.socket_identity(&self.record) == self.socket
+    }
+
     /// Ends the agent. A `reason` is for an end that the user did not ask for, and is told of.
     fn end(&self, reason: Option<&str>) {
         if self.ended.set(reason.unwrap_or("it was logged out").to_owned()).is_err() {
             return;
         }
-        let Some(reason) = reason else { return self.home.forget(&self.record) };
-        self.home.mark_ended(&self.record, reason);
+        match reason {
+            // The files are gone, or a newer agent's.
+            _ if !self.has_socket() => {}
+            Some(reason) => self.home.mark_ended(&self.record, reason),
+            None => self.home.forget(&self.record),
+        }
+        let Some(reason) = reason else { return };
         platform::notify(self.login.terminal.as_deref(), &crate::handle::ended(&self.record, reason).to_string());
     }
 }

@@ -17,6 +17,7 @@ use crate::api::patiently;
 use crate::{Error, Kind};
 
 const TOKEN_POLL: Duration = Duration::from_millis(250);
+const SOCKET_POLL: Duration = Duration::from_secs(1);
 const SIGN_OUT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Runs until the resends are used up. A resend does not cancel the one before, whose answer may only be slow.
@@ -43,6 +44,13 @@ pub(super) async fn check_in(state: &State) {
                 }
             }
         }
+    }
+}
+
+/// Resolves when the user can no longer reach the agent to log out, as when their last login session took its folder along.
+pub(super) async fn out_of_reach(state: &State) {
+    while state.has_socket() {
+        tokio::time::sleep(SOCKET_POLL).await;
     }
 }
 

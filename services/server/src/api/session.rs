@@ -25,7 +25,10 @@ pub(super) async fn serve(visit: Visit, envelope: Envelope) -> Result<Envelope, 
     let id = SignOnId::from_bytes(&envelope.sign_on).ok_or_else(malformed)?;
     let row = match visit.server.view.read(|table| table.row(id)) {
         Some(row) => Some(row),
-        None => visit.server.read_row(id).await?,
+        None => {
+            let _turn = visit.strangers_turn().await?;
+            visit.server.read_row(id).await?
+        }
     };
     let (session, request) = match &row {
         Some(row) => open(visit.realm.session(id, &row.sign_on), &envelope)?,
@@ -67,10 +70,15 @@ fn open(session: Option<Session>, envelope: &Envelope) -> Result<(Session, Reque
 async fn confirm(visit: &Visit, id: SignOnId, envelope: &Envelope) -> Result<(Session, Request), Refusal> {
     let pending = visit.realm.keys().open_message(PENDING_PURPOSE, &envelope.pending);
     let pending = pending.filter(|pending: &PendingSignOn| pending.id == id.0 && pending.expires_ms > clock::now().0);
-    let PendingSignOn { row: Some(row), spends, .. } = pending.ok_or(Failure::Ended)? else { return Err(malformed()) };
+    let PendingSignOn { row: Some(row), spends, approver, .. } = pending.ok_or(Failure::Ended)? else {
+        return Err(malformed());
+    };
     let (session, request) = open(visit.realm.session(id, &row), envelope)?;
     if request.counter != row.counter || !matches!(request.action, Some(Action::CheckIn(_))) {
         return Err(malformed());
+    }
+    if let Some(approver) = SignOnId::from_bytes(&approver) {
+        visit.server.live(approver).await?;
     }
     let (method, begun) =
         (Method::of_client(row.certificate.is_some()), visit.server.begin(id, row.clone(), &spends).await);
@@ -133,7 +141,7 @@ fn check_in(visit: &Visit, live: &mut Live, counter: u64) -> Result<(), Failure>
     match judge(live.row.counter, counter) {
         Verdict::Next => {
             live.row.counter = counter;
-            live.row.address = visit.address.to_string();
+            live.seen(visit);
             rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());
             Ok(())
         }

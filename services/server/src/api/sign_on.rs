@@ -34,6 +34,7 @@ pub(super) async fn challenge(visit: Visit, _: Empty) -> Result<Challenge, Refus
 
 /// A login that gets a welcome is recorded at its first check-in.
 pub(super) async fn hello(visit: Visit, hello: Hello) -> Result<Welcome, Refusal> {
+    let _turn = visit.strangers_turn().await?;
     let offer = Offer::decode(hello.offer.as_slice()).map_err(|_| malformed())?;
     let method = Method::of_client(!offer.chain.is_empty());
     welcome(&visit, hello, offer).await.inspect_err(|refusal| {
@@ -52,18 +53,18 @@ async fn welcome(visit: &Visit, hello: Hello, offer: Offer) -> Result<Welcome, R
     }
     let challenge = realm.open_one_time(CHALLENGE_PURPOSE, &offer.challenge, clock::now()).ok_or(Failure::Spent)?;
     let session = Session::generate();
-    let mut spends = vec![challenge.id];
+    let (id, expires_ms) = (session.id.to_vec(), challenge.expires_ms);
+    let mut pending = PendingSignOn { id, expires_ms, spends: vec![challenge.id], ..PendingSignOn::default() };
     let (user, row) = if offer.chain.is_empty() {
-        by_grant(visit, &hello, &offer, &session, &mut spends).await
+        by_grant(visit, &hello, &offer, &session, &mut pending).await
     } else {
         by_certificate(visit, &hello, &offer, &session).await
     }
     .inspect_err(|refusal| tracing::info!(address = %visit.address, %refusal, "a sign-on was refused"))?;
-    for id in &spends {
+    for id in &pending.spends {
         server.check_unspent(Some(id)).await?;
     }
-    let row = SignOn { counter: offer.nonce.checked_add(2).ok_or_else(malformed)?, ..row };
-    let pending = PendingSignOn { id: session.id.to_vec(), expires_ms: challenge.expires_ms, row: Some(row), spends };
+    pending.row = Some(SignOn { counter: offer.nonce.checked_add(2).ok_or_else(malformed)?, ..row });
     let (pending, authenticator) =
         (realm.keys().seal_message(PENDING_PURPOSE, &pending), server.describe(realm, &user));
     sign_on::welcome(&hello, &session, &user.subject, &authenticator, pending, &realm.signing_key)
@@ -91,7 +92,7 @@ async fn by_certificate(
     };
     let unknown = || denied("the certificate's user is unknown or disabled in this realm; ask an administrator");
     let user = user.map_err(Failure::from)?.ok_or_else(unknown)?;
-    let row = new_row(realm, session, &user, vec!["certificate".into()], visit.address);
+    let row = new_row(visit, session, &user, vec!["certificate".into()]);
     Ok((user, SignOn { certificate: Some(used), ..row }))
 }
 
@@ -100,7 +101,7 @@ async fn by_grant(
     hello: &Hello,
     offer: &Offer,
     session: &Session,
-    spends: &mut Vec<Vec<u8>>,
+    pending: &mut PendingSignOn,
 ) -> Result<(User, SignOn), Refusal> {
     let grant = visit.realm.keys().open_message(GRANT_PURPOSE, &offer.grant).filter(|grant: &Grant| {
         grant.expires_ms > clock::now().0
@@ -115,8 +116,9 @@ async fn by_grant(
     let grant =
         grant.ok_or_else(|| denied("the browser's approval has expired or was for another client; log in again"))?;
     let browser = visit.server.live(SignOnId::from_bytes(&grant.sign_on).ok_or_else(malformed)?).await?;
-    spends.push(grant.id);
-    let row = new_row(&visit.realm, session, &browser.user, browser.row.methods, visit.address);
+    pending.spends.push(grant.id);
+    pending.approver = grant.sign_on;
+    let row = new_row(visit, session, &browser.user, browser.row.methods);
     // Its age counts from the login, so that handing a sign-on along does not renew it.
     Ok((browser.user, SignOn { created_ms: browser.row.created_ms, ..row }))
 }
@@ -136,7 +138,7 @@ pub(super) async fn device(visit: Visit, poll: DevicePoll) -> Result<DeviceState
     }
     let expired = || denied("the code was not entered in time; log in again");
     let handle = realm.open_one_time(DEVICE_PURPOSE, &poll.handle, now).ok_or_else(expired)?;
-    let mut state = state(&handle);
+    let (mut state, _turn) = (state(&handle), visit.strangers_turn().await?);
     if let Some((grant, _)) = visit.server.read::<Grant>(&layout::device(&state.code)).await? {
         state.grant = realm.keys().seal_message(GRANT_PURPOSE, &Grant { key_digest: handle.key_digest, ..grant });
     }

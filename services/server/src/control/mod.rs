@@ -2,6 +2,7 @@
 
 mod stream;
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use futures::StreamExt;
@@ -26,6 +27,7 @@ use crate::rules::{self, Cause};
 use crate::server::{Failure, Server};
 use crate::sign_ons::Live;
 use crate::table::Row;
+use crate::turns::network;
 
 pub(crate) const TICKET_PURPOSE: &str = "login ticket";
 const MAX_MESSAGE_BYTES: usize = 256 * 1024;
@@ -35,10 +37,11 @@ const MAX_DENIALS_IN_REPORT: usize = 64;
 pub(crate) struct Connection {
     server: Arc<Server>,
     app: Option<AppId>,
+    peer: IpAddr,
 }
 
-pub(crate) fn service(server: Arc<Server>, app: Option<AppId>) -> ControlServer<Connection> {
-    ControlServer::new(Connection { server, app }).max_decoding_message_size(MAX_MESSAGE_BYTES)
+pub(crate) fn service(server: Arc<Server>, app: Option<AppId>, peer: IpAddr) -> ControlServer<Connection> {
+    ControlServer::new(Connection { server, app, peer }).max_decoding_message_size(MAX_MESSAGE_BYTES)
 }
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -48,8 +51,7 @@ impl Control for Connection {
     type SubscribeStream = BoxStream<'static, Result<SignedUpdate, Status>>;
 
     async fn enrol(&self, request: Request<EnrolRequest>) -> Reply<EnrolReply> {
-        let _turn =
-            self.server.enrolments.try_acquire().map_err(|_| Status::unavailable("too many filters are enrolling"))?;
+        let _turn = self.server.strangers.take(&network(self.peer)).await?;
         let (request, realm) = (request.into_inner(), self.server.realm());
         let attested = self.server.attestor.attest(request.token.trim(), &realm.bundle).await;
         let (verdict, app) = match &attested {

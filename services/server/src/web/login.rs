@@ -23,7 +23,7 @@ use crate::audit::{Method, Verdict};
 use crate::control::TICKET_PURPOSE;
 use crate::rules;
 use crate::server::Failure;
-use crate::sign_ons::new_row;
+use crate::sign_ons::{Live, new_row};
 use crate::throttle::{Guess, Guesser};
 
 const TICKET_LIFETIME: Duration = Duration::from_secs(60);
@@ -64,7 +64,7 @@ pub(super) async fn show(visit: Visit) -> Outcome {
     let destination = destination(&visit)?;
     // A browser that only shares a client's sign-on must not start another, which would outlive it.
     let needs_own = matches!(destination, Destination::Approval(_));
-    Ok(match visit.sign_on().await?.filter(|live| !needs_own || rules::is_browser(&live.row)) {
+    Ok(match earlier_sign_on(&visit, &destination).await?.filter(|live| !needs_own || rules::is_browser(&live.row)) {
         Some(live) => go_on(&visit, &destination, live.id, &live.user),
         None => form(&visit, &destination, StatusCode::OK, None, ""),
     })
@@ -81,7 +81,6 @@ pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
     let account = realm.directory.account_key(username);
     let known_browser = visit.cookie(KNOWN_BROWSER_COOKIE).filter(|known| known.get(16..) == Some(account.as_bytes()));
     let guesser = Guesser { account: &account, address: visit.address, known_browser };
-    let check = realm.directory.authenticate(username, fields.get("password"));
     let note = |verdict, user: Option<&User>, id| {
         visit
             .server
@@ -91,7 +90,7 @@ pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
         note((&failure).into(), None, None);
         visit.failed(failure)
     };
-    let user = match visit.server.guess(realm, guesser, check).await.map_err(failed)? {
+    let user = match visit.server.guess(realm, guesser, username, fields.get("password")).await.map_err(failed)? {
         Guess::Right(user) => user,
         Guess::Wrong => {
             // People type passwords in place of their name, so it is recorded only if it is a user's.
@@ -112,22 +111,31 @@ pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
     };
 
     // A second tab's login joins the first one's sign-on, so that one logout ends both.
-    let earlier = visit.sign_on().await.inspect_err(|_| note(Verdict::UNAVAILABLE, Some(&user), None))?;
+    let earlier =
+        earlier_sign_on(&visit, &destination).await.inspect_err(|_| note(Verdict::UNAVAILABLE, Some(&user), None))?;
     let id = match earlier.as_ref().filter(|live| live.user.subject == user.subject && rules::is_browser(&live.row)) {
         Some(live) => live.id,
         None => {
             let session = Session::generate();
-            let row = new_row(realm, &session, &user, vec!["password".into()], visit.address);
+            let mut row = new_row(&visit, &session, &user, vec!["password".into()]);
+            if matches!(destination, Destination::Approval(_)) {
+                row.address_seen_ms = 0;
+            }
             visit.server.begin(session.id, row, &[]).await.map_err(failed)?;
             session.id
         }
     };
     note(Verdict::SUCCESS, Some(&user), Some(id));
     let mut page = go_on(&visit, &destination, id, &user);
-    visit.adopt(&mut page, id, earlier).await?;
+    visit.adopt(&mut page, id, &user.subject).await?;
     let known = [&crypto::random::<16>(), account.as_bytes()].concat();
     visit.set_cookie(&mut page, KNOWN_BROWSER_COOKIE, &known, Some(KNOWN_BROWSER_LIFETIME));
     Ok(page)
+}
+
+/// A browser that only approves a client gets no address admitted, or that would outlast the client's logout.
+async fn earlier_sign_on(visit: &Visit, destination: &Destination<'_>) -> Result<Option<Live>, Stop> {
+    if matches!(destination, Destination::Approval(_)) { visit.sign_on().await } else { visit.sign_on_here().await }
 }
 
 /// The query names an app, never an address, so a login cannot be made to redirect elsewhere.

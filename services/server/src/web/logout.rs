@@ -10,16 +10,20 @@ use super::{Outcome, Page, Visit};
 use crate::rules::{self, Cause};
 
 pub(super) async fn show(visit: Visit) -> Outcome {
-    let Some(live) = visit.sign_on().await? else { return Ok(logged_out(&visit)) };
-    let reach = if rules::is_browser(&live.row) { "every app" } else { "every app, and for the rollcall client too" };
+    let mut rows = Vec::new();
+    for id in visit.held_sign_ons() {
+        rows.extend(visit.server.read_row(id).await.map_err(|failure| visit.failed(failure))?.map(|row| row.sign_on));
+    }
+    let Some(first) = rows.first() else { return Ok(logged_out(&visit)) };
+    let client = if rows.iter().all(|row| rules::is_browser(row)) { "" } else { ", and for the rollcall client too" };
     let notice = Notice::new(StatusCode::OK, "Log out?");
-    let notice = notice.text(format!("This ends the sign-on of {} in {reach}.", live.user.username));
+    let notice = notice.text(format!("This ends the sign-on of {} in every app{client}.", first.username));
     Ok(visit.with_form(visit.confirmation(notice.link("Stay logged in", "/"), "Log out")))
 }
 
 pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
     visit.genuine_form(&body)?;
-    if let Some(id) = visit.sign_on_id() {
+    for id in visit.held_sign_ons() {
         visit.server.end(id, Cause::LoggedOut).await.map_err(|failure| visit.failed(failure))?;
     }
     let mut page = logged_out(&visit);

@@ -24,7 +24,7 @@ struct Tile {
 }
 
 pub(super) async fn show(visit: Visit) -> Outcome {
-    let Some(live) = visit.sign_on().await? else { return Ok(redirect("/login")) };
+    let Some(live) = visit.sign_on_here().await? else { return Ok(redirect("/login")) };
     let apps = visit.server.describe(&live.realm, &live.user).apps.into_iter().map(tile).collect();
     let user = live.user;
     let user = if user.name.is_empty() { user.username } else { format!("{} ({})", user.name, user.username) };

@@ -16,7 +16,6 @@ use super::{Outcome, Stop, Visit};
 use crate::audit::Verdict;
 use crate::realm::Realm;
 use crate::server::Failure;
-use crate::sign_ons::Live;
 
 const PURPOSE: &str = "sharing link";
 const LIFETIME: Duration = Duration::from_secs(60);
@@ -33,7 +32,7 @@ pub(super) async fn show(visit: Visit) -> Outcome {
     let shared = visit.server.live(id).await.map_err(|failure| visit.failed(failure))?;
     // Someone else's link would log this browser in as them, so it asks unless the link was plainly opened on purpose.
     if visit.is_same_origin() && earlier.as_ref().is_none_or(|live| live.user.subject == shared.user.subject) {
-        return join(&visit, &ticket, id, earlier).await;
+        return join(&visit, &ticket, id).await;
     }
     let notice = Notice::new(StatusCode::OK, format!("Continue as {}?", shared.user.username));
     let notice = notice.text("Go on only if you have just run rollcall open.").link("Cancel", "/");
@@ -43,7 +42,7 @@ pub(super) async fn show(visit: Visit) -> Outcome {
 pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
     visit.genuine_form(&body)?;
     let (ticket, id) = ticket(&visit)?;
-    join(&visit, &ticket, id, visit.sign_on().await?).await
+    join(&visit, &ticket, id).await
 }
 
 fn ticket(visit: &Visit) -> Result<(OneTime, SignOnId), Stop> {
@@ -52,13 +51,13 @@ fn ticket(visit: &Visit) -> Result<(OneTime, SignOnId), Stop> {
     ticket.zip(id).ok_or_else(|| visit.failed(Failure::Spent))
 }
 
-async fn join(visit: &Visit, ticket: &OneTime, id: SignOnId, earlier: Option<Live>) -> Outcome {
+async fn join(visit: &Visit, ticket: &OneTime, id: SignOnId) -> Outcome {
     let joined = visit.server.edit(id, Some(&ticket.id), |_| Ok(())).await;
     visit.server.note_use("sharing-link", Some(id), None, Verdict::of(&joined), |event| {
         event.address = visit.address.to_string()
     });
-    joined.map_err(|failure| visit.failed(failure))?;
+    let (live, ()) = joined.map_err(|failure| visit.failed(failure))?;
     let mut page = redirect(visit.realm.app(&ticket.app).map_or("/", |(_, app)| app.url.as_str()));
-    visit.adopt(&mut page, id, earlier).await?;
+    visit.adopt(&mut page, id, &live.user.subject).await?;
     Ok(page)
 }

@@ -13,6 +13,8 @@ use rollcall_pages::Notice;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::origin::is_same_origin;
+use rollcall_protocol::time::Timestamp;
+use rollcall_runtime::clock;
 
 use super::{Page, Stop, explain};
 use crate::listen::Peer;
@@ -20,8 +22,11 @@ use crate::realm::Realm;
 use crate::rules::{self, Cause};
 use crate::server::{Failure, Server};
 use crate::sign_ons::Live;
+use crate::table::Row;
+use crate::turns::{Turn, network};
 
 pub(super) const SIGN_ON_COOKIE: &str = "sign_on";
+const MAX_HELD_SIGN_ONS: usize = 8;
 const FORM_COOKIE: &str = "form";
 pub(super) const TOKEN_FIELD: &str = "csrf";
 
@@ -29,6 +34,8 @@ pub(crate) struct Visit {
     pub server: Arc<Server>,
     pub realm: Arc<Realm>,
     pub address: IpAddr,
+    /// False if the address is a proxy's, which many people share.
+    address_is_own: bool,
     peer: IpAddr,
     pub(super) headers: HeaderMap,
     pub(super) uri: Uri,
@@ -60,7 +67,11 @@ impl FromRequestParts<Arc<Server>> for Visit {
         let &Peer(peer) = parts.extensions.get().ok_or_else(|| refuse("Its sender is unknown.".into()))?;
         let proxies = &realm.settings().trusted_proxies;
         let address = proxies.client(peer, &headers).map_err(|error| refuse(error.to_string()))?;
-        if proxies.0.is_empty() && headers.contains_key("x-forwarded-for") {
+        let forwarded =
+            ["x-forwarded-for", "forwarded", "x-real-ip"].into_iter().any(|name| headers.contains_key(name));
+        let unlisted_proxy = forwarded && !proxies.contains(peer);
+        let address_is_own = !unlisted_proxy && !proxies.contains(address);
+        if unlisted_proxy && proxies.0.is_empty() {
             static WARNED: Once = Once::new();
             let advice =
                 "requests come through a proxy, so all users share its address; list it in spec.trustedProxies";
@@ -69,7 +80,16 @@ impl FromRequestParts<Arc<Server>> for Visit {
         let known =
             realm.cookies.get(&headers, FORM_COOKIE).filter(|secret| secret.len() == 22).and_then(crypto::from_base64);
         let form_secret = crypto::base64(&known.unwrap_or_else(|| crypto::random::<16>().to_vec()));
-        Ok(Self { server: server.clone(), address, peer, headers, uri: parts.uri.clone(), form_secret, realm })
+        Ok(Self {
+            server: server.clone(),
+            address,
+            address_is_own,
+            peer,
+            headers,
+            uri: parts.uri.clone(),
+            form_secret,
+            realm,
+        })
     }
 }
 
@@ -118,15 +138,55 @@ impl Visit {
     }
 
     pub(super) fn sign_on_id(&self) -> Option<SignOnId> {
-        SignOnId::from_bytes(&self.cookie(SIGN_ON_COOKIE)?)
+        self.held_sign_ons().first().copied()
     }
 
-    /// Gives the browser another sign-on. Its own earlier one ends, since a logout could no longer reach it.
-    pub(super) async fn adopt(&self, page: &mut Page, id: SignOnId, earlier: Option<Live>) -> Result<(), Stop> {
-        if let Some(earlier) = earlier.filter(|earlier| earlier.id != id && rules::is_browser(&earlier.row)) {
-            self.server.end(earlier.id, Cause::Replaced).await.map_err(|failure| self.failed(failure))?;
+    /// The browser's sign-on, and then any of a client's that it shared before. Its apps' cookies may still be theirs.
+    pub(super) fn held_sign_ons(&self) -> Vec<SignOnId> {
+        self.cookie(SIGN_ON_COOKIE).unwrap_or_default().chunks(16).filter_map(SignOnId::from_bytes).collect()
+    }
+
+    /// The browser's sign-on, with its address brought up to date. A shared one follows its client's address.
+    pub(super) async fn sign_on_here(&self) -> Result<Option<Live>, Stop> {
+        let Some(live) = self.sign_on().await? else { return Ok(None) };
+        let seen_lately = Timestamp(live.row.address_seen_ms) + self.realm.activity_interval() > clock::now();
+        let unmoved = live.row.address == self.address.to_string() && seen_lately == self.address_is_own;
+        if unmoved || !rules::is_browser(&live.row) {
+            return Ok(Some(live));
         }
-        self.set_cookie(page, SIGN_ON_COOKIE, &id.0, None);
+        let edited = self.server.edit(live.id, None, |live| {
+            live.seen(self);
+            Ok(())
+        });
+        edited.await.map(|(live, ())| Some(live)).map_err(|failure| self.failed(failure))
+    }
+
+    /// For a row: now, unless the address must admit nobody.
+    pub(crate) fn address_seen_ms(&self) -> u64 {
+        if self.address_is_own { clock::now().0 } else { 0 }
+    }
+
+    /// Waits for this caller's turn at work that anybody can ask for.
+    pub(crate) async fn strangers_turn(&self) -> Result<Turn, Failure> {
+        self.server.strangers.take(&network(self.address)).await
+    }
+
+    /// Gives the browser another sign-on. Earlier ones end, but for a client's of the same user, which a logout ends.
+    pub(super) async fn adopt(&self, page: &mut Page, id: SignOnId, subject: &str) -> Result<(), Stop> {
+        let mut held = vec![id];
+        for earlier in self.held_sign_ons().into_iter().filter(|earlier| *earlier != id) {
+            let Some(Row { sign_on, .. }) =
+                self.server.read_row(earlier).await.map_err(|failure| self.failed(failure))?
+            else {
+                continue;
+            };
+            if !rules::is_browser(&sign_on) && sign_on.subject == subject && held.len() < MAX_HELD_SIGN_ONS {
+                held.push(earlier);
+            } else {
+                self.server.end(earlier, Cause::Replaced).await.map_err(|failure| self.failed(failure))?;
+            }
+        }
+        self.set_cookie(page, SIGN_ON_COOKIE, &held.iter().flat_map(|id| id.0).collect::<Vec<_>>(), None);
         Ok(())
     }
 
