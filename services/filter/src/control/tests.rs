@@ -9,8 +9,8 @@ use hyper_util::service::TowerToHyperService;
 use rollcall_pki::{Leaf, RealmKeys, Usage, tls};
 use rollcall_protocol::control::control_server::{Control, ControlServer};
 use rollcall_protocol::control::{
-    Activity, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, Pull, RedeemReply, RedeemRequest,
-    SignedUpdate,
+    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, Pull, RedeemReply,
+    RedeemRequest, SignedUpdate,
 };
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::list::{AllowList, Publisher};
@@ -49,7 +49,7 @@ impl Control for StandIn {
         let lifetime_ms = self.lifetimes_ms.lock().unwrap().pop().ok_or(Status::unavailable("no TokenReview"))?;
         let (leaf, request) = (Leaf::filter(&app(), HOUR), request.into_inner().certificate_request);
         let certificate_pem = self.keys.authority.issue_requested(&leaf, &request, clock::now()).unwrap();
-        Ok(Response::new(EnrolReply { certificate_pem, app: app().into(), lifetime_ms }))
+        Ok(Response::new(EnrolReply { certificate_pem, app: app().into(), realm: "sso/corp".into(), lifetime_ms }))
     }
 
     async fn subscribe(&self, request: Request<Streaming<Pull>>) -> Reply<Self::SubscribeStream> {
@@ -75,6 +75,10 @@ impl Control for StandIn {
 
     async fn report_activity(&self, _: Request<Activity>) -> Reply<Empty> {
         Err(Status::unimplemented(""))
+    }
+
+    async fn report_denials(&self, _: Request<Denials>) -> Result<Response<Empty>, Status> {
+        Ok(Response::new(Empty {}))
     }
 
     async fn log_out(&self, _: Request<PassRequest>) -> Reply<Position> {
