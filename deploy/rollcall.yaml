@@ -1,8 +1,8 @@
 # Generated from charts/rollcall by `make manifests`. Do not edit.
 ---
-# Source: rollcall/templates/rbac-operator.yaml
-apiVersion: v1
-kind: ServiceAccount
+# Source: rollcall/templates/operator.yaml
+apiVersion: policy/v1
+kind: PodDisruptionBudget
 metadata:
   name: rollcall-operator
   namespace: rollcall
@@ -10,14 +10,21 @@ metadata:
     app.kubernetes.io/name: rollcall
     app.kubernetes.io/instance: rollcall
     app.kubernetes.io/version: "0.1.0"
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: rollcall
+      app.kubernetes.io/component: operator
 
 ---
-# Source: rollcall/templates/rbac-server.yaml
+# Source: rollcall/templates/rbac-operator.yaml
 apiVersion: v1
 kind: ServiceAccount
 metadata:
-  name: rollcall-server
-  namespace: "rollcall"
+  name: rollcall-operator
+  namespace: rollcall
   labels:
     app.kubernetes.io/name: rollcall
     app.kubernetes.io/instance: rollcall
@@ -62,6 +69,15 @@ rules:
     resources: [mutatingwebhookconfigurations]
     resourceNames: [rollcall]
     verbs: [get, patch]
+  # Letting each realm's servers check tokens. It can grant no other role.
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [clusterrolebindings]
+    resourceNames: [rollcall-server]
+    verbs: [get, patch]
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [clusterroles]
+    resourceNames: [rollcall-server]
+    verbs: [bind]
 
 ---
 # Source: rollcall/templates/rbac-operator.yaml
@@ -81,6 +97,9 @@ rules:
   - apiGroups: [""]
     resources: [services]
     verbs: [get, list, watch, create, patch]
+  - apiGroups: [""]
+    resources: [serviceaccounts]
+    verbs: [get, create, patch]
   - apiGroups: [""]
     resources: [pods]
     verbs: [delete]
@@ -109,7 +128,6 @@ rules:
 ---
 # Source: rollcall/templates/rbac-server.yaml
 # A server learns which app a filter belongs to from the pod that its token names.
-# The chart grants this, so that the operator needs no right to make cluster-wide bindings.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -142,6 +160,7 @@ subjects:
 
 ---
 # Source: rollcall/templates/rbac-server.yaml
+# The operator keeps its subjects: one ServiceAccount for each realm.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
 metadata:
@@ -151,8 +170,42 @@ metadata:
     app.kubernetes.io/instance: rollcall
     app.kubernetes.io/version: "0.1.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: rollcall-server}
+
+---
+# Source: rollcall/templates/rbac-leader.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: rollcall-leader
+  namespace: rollcall
+  labels:
+    app.kubernetes.io/name: rollcall
+    app.kubernetes.io/instance: rollcall
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  # A name cannot limit `create`.
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [create]
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [rollcall-operator]
+    verbs: [get, update]
+
+---
+# Source: rollcall/templates/rbac-leader.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: rollcall-leader
+  namespace: rollcall
+  labels:
+    app.kubernetes.io/name: rollcall
+    app.kubernetes.io/instance: rollcall
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: rollcall-leader}
 subjects:
-  - {kind: ServiceAccount, name: rollcall-server, namespace: "rollcall"}
+  - {kind: ServiceAccount, name: rollcall-operator, namespace: "rollcall"}
 
 ---
 # Source: rollcall/templates/rbac-operator.yaml
@@ -199,7 +252,9 @@ metadata:
     app.kubernetes.io/instance: rollcall
     app.kubernetes.io/version: "0.1.0"
 spec:
-  replicas: 1
+  replicas: 2
+  strategy:
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
   selector:
     matchLabels:
       app.kubernetes.io/name: rollcall
@@ -215,6 +270,16 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels:
+                    app.kubernetes.io/name: rollcall
+                    app.kubernetes.io/component: operator
       containers:
         - name: operator
           image: "localhost/rollcall:0.1.0"
@@ -222,6 +287,7 @@ spec:
           terminationMessagePolicy: FallbackToLogsOnError
           command: [rollcall-operator]
           args:
+            - --pod=$(POD_NAME)
             - --image=localhost/rollcall:0.1.0
             - --image-pull-policy=IfNotPresent
             - --etcd-image=gcr.io/etcd-development/etcd:v3.7.4
@@ -229,10 +295,13 @@ spec:
             - "--filter-resources={\"limits\":{\"memory\":\"256Mi\"},\"requests\":{\"cpu\":\"10m\",\"memory\":\"32Mi\"}}"
           env:
             - {name: ROLLCALL_LOG, value: "info"}
+            - {name: POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
+            
           ports:
             # Private GKE control planes reach pods only on 443 and 10250.
             - {name: webhook, containerPort: 10250}
             - {name: health, containerPort: 9090}
+            - {name: metrics, containerPort: 9464}
           readinessProbe:
             httpGet: {path: /readyz, port: health}
             periodSeconds: 2

@@ -17,6 +17,8 @@ etcd:
 namespaces: []
 
 operator:
+  # All serve the webhooks, and the one that holds the Lease reconciles.
+  replicas: 2
   # error, warn, info or debug.
   logLevel: info
   resources:
@@ -24,6 +26,7 @@ operator:
     limits: {memory: 512Mi}
   nodeSelector: {}
   tolerations: []
+  # When empty, the replicas prefer different nodes.
   affinity: {}
   priorityClassName: ""
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use rollcall_pki::{Authority, CertifiedKey, Error, Leaf, Validity};
 use rollcall_protocol::time::Timestamp;
 
+use crate::names::digest;
 use crate::secrets::Files;
 
 pub const LEAF_LIFETIME: Duration = Duration::from_hours(90 * 24);
@@ -17,6 +18,30 @@ pub fn new_authority(name: &str, now: Timestamp) -> Result<Authority, Error> {
 /// From `ca.crt` and `ca.key`.
 pub fn authority_in(files: &Files) -> Option<Authority> {
     Authority::from_pem(files.pair("ca")?).ok()
+}
+
+/// The CAs that etcd's members must trust. They read them only as they start.
+pub struct Trusted {
+    /// Digests. The first is of the CA that signs.
+    authorities: Vec<String>,
+}
+
+impl Trusted {
+    pub fn new<'a>(signing_first: impl IntoIterator<Item = &'a Authority>) -> Self {
+        Self { authorities: signing_first.into_iter().map(|authority| digest(authority.certificate_pem())).collect() }
+    }
+
+    /// For a pod's annotation. It stays the same when only the signing CA changes.
+    pub fn mark(&self) -> String {
+        let mut sorted = self.authorities.clone();
+        sorted.sort();
+        sorted.join(",")
+    }
+
+    /// Whether a member that started with `mark` accepts none of the certificates that are now issued.
+    pub fn cuts_off(&self, mark: &str) -> bool {
+        !mark.split(',').any(|trusted| self.authorities.first().is_some_and(|signing| signing == trusted))
+    }
 }
 
 pub fn is_due(pair: &CertifiedKey, now: Timestamp) -> bool {

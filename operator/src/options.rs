@@ -6,6 +6,9 @@ use k8s_openapi::api::core::v1::ResourceRequirements;
 #[derive(Clone, Debug, clap::Parser)]
 #[command(name = "rollcall-operator", version)]
 pub struct Options {
+    /// The name of this replica's pod, under which it holds the Lease
+    #[arg(long, value_name = "NAME")]
+    pub pod: String,
     /// The image of the servers and filters
     #[arg(long, value_name = "NAME:TAG")]
     pub image: String,
@@ -33,7 +36,8 @@ fn resources(json: &str) -> Result<ResourceRequirements, serde_json::Error> {
 #[cfg(test)]
 impl Options {
     pub fn example() -> Self {
-        let arguments = "operator --image=rollcall:1 --image-pull-secret=registry --etcd-image=etcd:3 --namespaces=sso";
+        let arguments =
+            "operator --pod=one --image=rollcall:1 --image-pull-secret=registry --etcd-image=etcd:3 --namespaces=sso";
         clap::Parser::parse_from(arguments.split(' '))
     }
 }

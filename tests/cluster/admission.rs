@@ -115,15 +115,15 @@ fn with_the_operator_down_annotated_pods_wait_and_all_else_goes_on() {
 
     let bundle = || corp.space.get("secret/corp-bundle")["metadata"]["resourceVersion"].clone();
     let before = bundle();
-    operator.kubectl("scale deployment/rollcall-operator --replicas=1");
+    operator.kubectl("scale deployment/rollcall-operator --replicas=2");
     space.await_pod("guarded", protected);
     space.await_ready("protectedapp/guarded");
     assert_eq!(bundle(), before, "a restart of the operator must change nothing for the servers");
 
     release("upgrade", ",filter.resources.requests.cpu=11m");
-    eventually("only the new operator is left", || {
+    eventually("only the new operators are left", || {
         let pods = operator.kubectl("get pods --selector app.kubernetes.io/component=operator --output name");
-        expect(pods, |pods| pods.lines().count() == 1)
+        expect(pods, |pods| pods.lines().count() == 2)
     });
     space.kubectl("annotate deployment/plain rollcall.dev/app=guarded");
     let requests = |pod: Value| pod["spec"]["initContainers"][1]["resources"]["requests"]["cpu"].clone();

@@ -5,7 +5,9 @@ metadata:
   namespace: {{ .Release.Namespace }}
   labels: {{- include "rollcall.labels" . | nindent 4 }}
 spec:
-  replicas: 1
+  replicas: {{ .Values.operator.replicas }}
+  strategy:
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
   selector:
     matchLabels: {{- include "rollcall.operatorSelector" . | nindent 6 }}
   template:
@@ -23,6 +25,16 @@ spec:
         - name: {{ . | quote }}
         {{- end }}
       {{- end }}
+      {{- if not .Values.operator.affinity }}
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels: {{- include "rollcall.operatorSelector" . | nindent 20 }}
+      {{- end }}
       {{- range $field := list "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
       {{- with get $.Values.operator $field }}
       {{ $field }}: {{ toJson . }}
@@ -35,6 +47,7 @@ spec:
           terminationMessagePolicy: FallbackToLogsOnError
           command: [rollcall-operator]
           args:
+            - --pod=$(POD_NAME)
             - --image={{ include "rollcall.image" . }}
             - --image-pull-policy={{ .Values.image.pullPolicy }}
             {{- range .Values.image.pullSecrets }}
@@ -45,10 +58,13 @@ spec:
             - {{ printf "--filter-resources=%s" (toJson (.Values.filter.resources | default dict)) | quote }}
           env:
             - {name: ROLLCALL_LOG, value: {{ .Values.operator.logLevel | quote }}}
+            - {name: POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
+            {{- include "rollcall.telemetryEnv" . | nindent 12 }}
           ports:
             # Private GKE control planes reach pods only on 443 and 10250.
             - {name: webhook, containerPort: 10250}
             - {name: health, containerPort: 9090}
+            - {name: metrics, containerPort: 9464}
           readinessProbe:
             httpGet: {path: /readyz, port: health}
             periodSeconds: 2
@@ -71,6 +87,18 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: rollcall-operator
+  namespace: {{ .Release.Namespace }}
+  labels: {{- include "rollcall.labels" . | nindent 4 }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {{- include "rollcall.operatorSelector" . | nindent 6 }}
 ---
 apiVersion: v1
 kind: Service

@@ -39,6 +39,15 @@ rules:
     resources: [mutatingwebhookconfigurations]
     resourceNames: [rollcall]
     verbs: [get, patch]
+  # Letting each realm's servers check tokens. It can grant no other role.
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [clusterrolebindings]
+    resourceNames: [rollcall-server]
+    verbs: [get, patch]
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [clusterroles]
+    resourceNames: [rollcall-server]
+    verbs: [bind]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -62,6 +71,9 @@ rules:
   - apiGroups: [""]
     resources: [services]
     verbs: [get, list, watch, create, patch]
+  - apiGroups: [""]
+    resources: [serviceaccounts]
+    verbs: [get, create, patch]
   - apiGroups: [""]
     resources: [pods]
     verbs: [delete]

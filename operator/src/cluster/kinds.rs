@@ -18,6 +18,8 @@ const fn kind(api_version: &'static str, name: &'static str, plural: &'static st
 
 pub const APP: Kind = kind("rollcall.dev/v1alpha1", "ProtectedApp", "protectedapps");
 pub const CLAIM: Kind = kind("v1", "PersistentVolumeClaim", "persistentvolumeclaims");
+pub const CLUSTER_ROLE_BINDING: Kind =
+    kind("rbac.authorization.k8s.io/v1", "ClusterRoleBinding", "clusterrolebindings");
 pub const CONFIG_MAP: Kind = kind("v1", "ConfigMap", "configmaps");
 pub const DAEMON_SET: Kind = kind("apps/v1", "DaemonSet", "daemonsets");
 pub const DEPLOYMENT: Kind = kind("apps/v1", "Deployment", "deployments");
@@ -25,12 +27,14 @@ pub const DISRUPTION_BUDGET: Kind = kind("policy/v1", "PodDisruptionBudget", "po
 pub const EVENT: Kind = kind("v1", "Event", "events");
 pub const HTTP_ROUTE: Kind = kind("gateway.networking.k8s.io/v1", "HTTPRoute", "httproutes");
 pub const INGRESS: Kind = kind("networking.k8s.io/v1", "Ingress", "ingresses");
+pub const LEASE: Kind = kind("coordination.k8s.io/v1", "Lease", "leases");
 pub const POD: Kind = kind("v1", "Pod", "pods");
 pub const REALM: Kind = kind("rollcall.dev/v1alpha1", "SsoRealm", "ssorealms");
 pub const ROLE: Kind = kind("rbac.authorization.k8s.io/v1", "Role", "roles");
 pub const ROLE_BINDING: Kind = kind("rbac.authorization.k8s.io/v1", "RoleBinding", "rolebindings");
 pub const SECRET: Kind = kind("v1", "Secret", "secrets");
 pub const SERVICE: Kind = kind("v1", "Service", "services");
+pub const SERVICE_ACCOUNT: Kind = kind("v1", "ServiceAccount", "serviceaccounts");
 pub const STATEFUL_SET: Kind = kind("apps/v1", "StatefulSet", "statefulsets");
 pub const WEBHOOKS: Kind =
     kind("admissionregistration.k8s.io/v1", "MutatingWebhookConfiguration", "mutatingwebhookconfigurations");

@@ -10,7 +10,7 @@ use super::bundle::{self, Inputs, Plan};
 use super::frame::{ETCD, SERVER};
 use super::owned::Owned;
 use super::{etcd, servers};
-use crate::certificates::{authority_in, current, new_authority};
+use crate::certificates::{Trusted, authority_in, current, new_authority};
 use crate::cluster::kinds;
 use crate::fault::Fault;
 use crate::secrets::Files;
@@ -19,7 +19,7 @@ const KEYS_FILE: &str = "realm-keys.json";
 
 pub struct Delivered {
     pub plan: Plan,
-    pub etcd_authority_pem: String,
+    pub etcd_trust: Trusted,
 }
 
 /// The outer error is one that kept the Secrets from being read, and says nothing about the settings.
@@ -68,7 +68,7 @@ pub async fn deliver(
     let mut plan = bundle::plan(&Inputs { compiled, apps, previous: previous.as_ref(), keys, etcd, now })?;
     plan.rejected = plan.rejected.or(damage);
     owned.store(&seen, plan.files.clone(), SERVER, false).await?;
-    Ok(Delivered { plan, etcd_authority_pem: authority.certificate_pem().to_owned() })
+    Ok(Delivered { plan, etcd_trust: Trusted::new([&authority]) })
 }
 
 struct Keys {

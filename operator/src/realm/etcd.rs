@@ -4,10 +4,10 @@ use rollcall_pki::{Leaf, Usage};
 use serde_json::{Value, json};
 
 use super::frame::{ETCD, Frame, PodPlan, probe};
-use crate::certificates::LEAF_LIFETIME;
+use crate::certificates::{LEAF_LIFETIME, Trusted};
 use crate::cluster::kinds::{self, Kind};
 use crate::json::Fields;
-use crate::names::{STARTED_WITH, UNPRIVILEGED_USER, digest};
+use crate::names::{STARTED_WITH, UNPRIVILEGED_USER};
 use crate::pods;
 
 pub const MEMBERS: usize = 3;
@@ -72,7 +72,7 @@ pub fn storage_of(claim: &Value) -> &str {
     claim.annotation(STORAGE).unwrap_or_default()
 }
 
-pub fn stateful_set(frame: &Frame<'_>, claim_template: &Value, authority_pem: &str) -> Value {
+pub fn stateful_set(frame: &Frame<'_>, claim_template: &Value, trusted: &Trusted) -> Value {
     let name = frame.name(ETCD);
     let container = json!({
         "image": frame.options.etcd_image,
@@ -99,7 +99,7 @@ pub fn stateful_set(frame: &Frame<'_>, claim_template: &Value, authority_pem: &s
     let settings = frame.spec.etcd.as_ref().and_then(|etcd| etcd.pods.as_ref());
     // etcd reads its own certificate at each handshake, but its CA only once.
     let template =
-        frame.pod_template(PodPlan { component: ETCD, settings, container, spec, started_with: digest(authority_pem) });
+        frame.pod_template(PodPlan { component: ETCD, settings, container, spec, started_with: trusted.mark() });
     json!({"metadata": frame.metadata(&name, ETCD), "spec": {
         "replicas": MEMBERS,
         "serviceName": name,
@@ -140,10 +140,10 @@ fn arguments(frame: &Frame<'_>) -> Vec<String> {
 
 /// A rolling update waits for each new member to be ready, which none can be while the old ones are broken or trust
 /// another CA. Such members serve nobody, so they are replaced at once. Their volumes stay.
-pub fn blocks_rollout(member: &Value, set: &Value) -> bool {
+pub fn blocks_rollout(member: &Value, set: &Value, trusted: &Trusted) -> bool {
     let status_is_current = set.number("/status/observedGeneration") == set.number("/metadata/generation");
     let outdated = member.label("controller-revision-hash") != Some(set.text("/status/updateRevision"));
-    let other_authority = member.annotation(STARTED_WITH) != set.at("/spec/template").annotation(STARTED_WITH);
+    let other_authority = trusted.cuts_off(member.annotation(STARTED_WITH).unwrap_or_default());
     status_is_current && outdated && !member.is_being_deleted() && (other_authority || !pods::is_ready(member))
 }
 
@@ -160,16 +160,20 @@ mod tests {
                 "status": {"observedGeneration": observed, "updateRevision": "new"},
             })
         };
-        let member = |revision, authority, ready| {
+        let member = |revision, authority: &str, ready| {
             json!({
                 "metadata": {"labels": {"controller-revision-hash": revision}, "annotations": {STARTED_WITH: authority}},
                 "status": {"conditions": [{"type": "Ready", "status": ready}]},
             })
         };
-        assert!(blocks_rollout(&member("old", "ca", "False"), &set(2)));
+        let trusted =
+            Trusted::new([&crate::certificates::new_authority("etcd", rollcall_runtime::clock::now()).unwrap()]);
+        let (ca, blocks_rollout) =
+            (&*trusted.mark(), |member: &Value, set: &Value| blocks_rollout(member, set, &trusted));
+        assert!(blocks_rollout(&member("old", ca, "False"), &set(2)));
         assert!(blocks_rollout(&member("old", "lost ca", "True"), &set(2)));
-        assert!(!blocks_rollout(&member("old", "ca", "True"), &set(2)));
-        assert!(!blocks_rollout(&member("new", "ca", "False"), &set(2)));
-        assert!(!blocks_rollout(&member("old", "ca", "False"), &set(1)));
+        assert!(!blocks_rollout(&member("old", ca, "True"), &set(2)));
+        assert!(!blocks_rollout(&member("new", ca, "False"), &set(2)));
+        assert!(!blocks_rollout(&member("old", ca, "False"), &set(1)));
     }
 }

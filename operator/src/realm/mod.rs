@@ -1,5 +1,6 @@
 //! Reconciles SsoRealms.
 
+mod accounts;
 mod bundle;
 mod deliver;
 mod diagnosis;
@@ -13,7 +14,7 @@ mod servers;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures::StreamExt;
 use kube::api::DynamicObject;
@@ -23,6 +24,7 @@ use kube::runtime::watcher::Config;
 use rollcall_protocol::ids::{AppId, RealmId};
 use rollcall_protocol::status::ServerStatus;
 use rollcall_runtime::lock;
+use rollcall_telemetry::operator as telemetry;
 use serde_json::{Value, json};
 
 use self::poll::{Poller, Server};
@@ -107,8 +109,8 @@ impl Realms {
                 tracing::warn!(%error, "cannot watch SsoRealms; retrying");
             }
         }));
-        tokio::spawn(this.clone().poll(bell));
         this.realms.wait_until_ready().await?;
+        tokio::spawn(this.clone().poll(bell));
         Ok(this)
     }
 
@@ -127,6 +129,25 @@ impl Realms {
         self.realms.get(&ObjectRef::new_with(id.name(), kinds::REALM.resource()).within(id.namespace())).is_some()
     }
 
+    async fn bind_accounts(&self) -> Result<(), Fault> {
+        let running = |realm: &Arc<DynamicObject>| {
+            let namespace = realm.metadata.namespace.as_ref().filter(|its| self.options.namespaces.contains(its))?;
+            RealmId::new(namespace, realm.metadata.name.as_ref()?).ok()
+        };
+        accounts::bind(&self.cluster, || self.realms.state().iter().filter_map(running).collect()).await
+    }
+
+    /// A realm is remembered until its servers' account has lost its rights.
+    async fn forget_deleted(&self) {
+        let deleted = Vec::from_iter(lock(&self.reports).keys().filter(|id| !self.exists(id)).cloned());
+        if !deleted.is_empty() && self.bind_accounts().await.is_ok() {
+            for id in deleted.iter().filter(|id| !self.exists(id)) {
+                lock(&self.reports).remove(id);
+                telemetry::forget_realm(&id.to_string());
+            }
+        }
+    }
+
     fn record(&self, id: RealmId, report: Report) {
         let report = Arc::new(report);
         if lock(&self.reports).insert(id, report.clone()) != Some(report) {
@@ -135,7 +156,9 @@ impl Realms {
     }
 
     async fn pass(self: Arc<Self>, realm: Arc<DynamicObject>) -> Result<Action, Fault> {
+        let began = Instant::now();
         let ready = tokio::time::timeout(RECONCILE_TIMEOUT, self.reconcile(&json!(*realm))).await;
+        telemetry::reconciled(kinds::REALM.name, began.elapsed(), matches!(ready, Ok(Ok(_))));
         Ok(Action::requeue(if ready.map_err(|_| Fault::transient("timed out"))?? { RESYNC } else { RETRY }))
     }
 
@@ -144,7 +167,7 @@ impl Realms {
         let mut last = Vec::new();
         loop {
             tokio::time::sleep(POLL_INTERVAL).await;
-            lock(&self.reports).retain(|id, _| self.exists(id));
+            self.forget_deleted().await;
             let mut servers = self.servers.all();
             servers.retain(|server| self.options.namespaces.iter().any(|listed| listed == server.realm.namespace()));
             let answers = self.poller.ask(servers.iter().map(Arc::as_ref).collect()).await;

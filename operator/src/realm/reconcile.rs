@@ -8,6 +8,7 @@ use rollcall_crds::{ProtectedApp, SsoRealm};
 use rollcall_protocol::ids::{AppId, RealmId};
 use rollcall_protocol::status::ServerStatus;
 use rollcall_runtime::clock;
+use rollcall_telemetry::operator as telemetry;
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -44,6 +45,7 @@ impl Realms {
         if let Some(transient) = faults.clone().find(|fault| fault.is_transient()) {
             return Err(transient.clone());
         }
+        telemetry::realm_ready(&id.to_string(), faults.clone().next().is_none());
         self.record(id, report);
         conditions::publish(&self.cluster, kinds::REALM, resource, &checks).await?;
         Ok(faults.next().is_none())
@@ -66,8 +68,9 @@ impl Realms {
         let delivered = deliver::deliver(&owned, compiled, &apps, clock::now()).await?;
         let (plan, bundle) = (&delivered.plan, &delivered.plan.bundle);
 
-        let etcd = run::etcd(&owned, &delivered.etcd_authority_pem).await;
+        let etcd = run::etcd(&owned, &delivered.etcd_trust).await;
         let servers = run::servers(&owned, bundle).await;
+        let servers = self.bind_accounts().await.and(servers);
         let exposure = run::exposure(&owned, bundle).await;
         let serving = self.serving(id, bundle.generation).await;
         let accepted = plan.rejected.clone().map_or_else(|| Ok("the settings are valid".to_owned()), Err);

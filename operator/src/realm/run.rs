@@ -8,19 +8,20 @@ use super::diagnosis::{self, Seen};
 use super::frame::{ETCD, SERVER};
 use super::owned::Owned;
 use super::{etcd, servers};
+use crate::certificates::Trusted;
 use crate::cluster::kinds;
 use crate::fault::Fault;
 use crate::json::Fields;
 
-pub async fn etcd(owned: &Owned<'_>, authority_pem: &str) -> Result<String, Fault> {
+pub async fn etcd(owned: &Owned<'_>, trusted: &Trusted) -> Result<String, Fault> {
     let frame = owned.frame;
     owned.apply_all(etcd::supports(frame)).await?;
     let claims = owned.list(kinds::CLAIM, ETCD).await?;
     let wanted = etcd::claim_template(frame);
     let template = settle_storage(owned, &wanted, &claims).await?;
-    let set = owned.apply(kinds::STATEFUL_SET, etcd::stateful_set(frame, &template, authority_pem)).await?;
+    let set = owned.apply(kinds::STATEFUL_SET, etcd::stateful_set(frame, &template, trusted)).await?;
     let pods = owned.list(kinds::POD, ETCD).await?;
-    for member in pods.iter().filter(|member| etcd::blocks_rollout(member, &set)) {
+    for member in pods.iter().filter(|member| etcd::blocks_rollout(member, &set, trusted)) {
         owned.delete(kinds::POD, member).await?;
     }
     if let Some(fixed) = claims

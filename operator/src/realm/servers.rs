@@ -2,15 +2,15 @@
 
 use rollcall_bundle::ServerBundle;
 use rollcall_crds::deployment::ServiceKind;
+use rollcall_telemetry::operator::{METRICS_PORT, pod_environment};
 use serde_json::{Value, json};
 
+use super::accounts;
 use super::frame::{Frame, PodPlan, SERVER, probe};
 use crate::cluster::kinds::{self, Kind};
 use crate::json::Fields;
 use crate::names::{CONTROL_PORT, HEALTH_PORT, control_service, digest};
 
-/// The chart makes it, with the rights to check a filter's token.
-const SERVICE_ACCOUNT: &str = "rollcall-server";
 const WEB_PORT: u16 = 8080;
 const DEFAULT_REPLICAS: u16 = 3;
 
@@ -33,7 +33,9 @@ pub fn deployment(frame: &Frame<'_>, bundle: &ServerBundle) -> Value {
             {"name": "web", "containerPort": WEB_PORT},
             {"name": "control", "containerPort": CONTROL_PORT},
             {"name": "health", "containerPort": HEALTH_PORT},
+            {"name": "metrics", "containerPort": METRICS_PORT},
         ],
+        "env": Value::from_iter(pod_environment(METRICS_PORT).iter().map(|(name, value)| json!({"name": name, "value": value}))),
         "readinessProbe": probe("/readyz", "health", 2, 3),
         "startupProbe": probe("/livez", "health", 2, 150),
         "livenessProbe": probe("/livez", "health", 10, 6),
@@ -47,7 +49,7 @@ pub fn deployment(frame: &Frame<'_>, bundle: &ServerBundle) -> Value {
         component: SERVER,
         settings: frame.spec.servers.as_ref(),
         container,
-        spec: json!({"serviceAccountName": SERVICE_ACCOUNT}),
+        spec: json!({"serviceAccountName": frame.name(SERVER)}),
         started_with: digest(etcd_client.unwrap_or_default()),
     });
     json!({"metadata": frame.metadata(&frame.name(SERVER), SERVER), "spec": {
@@ -66,10 +68,11 @@ pub fn supports(frame: &Frame<'_>, bundle: &ServerBundle) -> Vec<(Kind, Value)> 
     let binding = json!({
         "metadata": metadata,
         "roleRef": {"apiGroup": "rbac.authorization.k8s.io", "kind": "Role", "name": name},
-        "subjects": [{"kind": "ServiceAccount", "name": SERVICE_ACCOUNT, "namespace": frame.id.namespace()}],
+        "subjects": [accounts::subject(&frame.id)],
     });
     let control = json!({"name": "control", "port": CONTROL_PORT, "targetPort": "control"});
     vec![
+        (kinds::SERVICE_ACCOUNT, json!({"metadata": metadata})),
         (kinds::ROLE, json!({"metadata": metadata, "rules": [read_bundle]})),
         (kinds::ROLE_BINDING, binding),
         (kinds::SERVICE, web_service(frame, bundle)),
