@@ -291,6 +291,8 @@ spec:
             - --image=localhost/rollcall:0.1.0
             - --image-pull-policy=IfNotPresent
             - --etcd-image=gcr.io/etcd-development/etcd:v3.7.4
+            - --webhook-authority-lifetime=8760h
+            - --webhook-certificate-lifetime=2160h
             - --namespaces=rollcall
             - "--filter-resources={\"limits\":{\"memory\":\"256Mi\"},\"requests\":{\"cpu\":\"10m\",\"memory\":\"32Mi\"}}"
           env:

@@ -30,6 +30,11 @@ operator:
   affinity: {}
   priorityClassName: ""
 
+# The webhooks' own CA and certificate. Each is replaced after two thirds of its life.
+webhook:
+  authorityLifetime: 8760h
+  certificateLifetime: 2160h
+
 # The containers that are added to a protected app's pods, unless the ProtectedApp sets its own.
 filter:
   resources:

@@ -6,9 +6,11 @@
 mod app;
 pub mod compile;
 pub mod deployment;
+mod pki;
 mod realm;
 mod rules;
 pub mod status;
 
 pub use app::*;
+pub use pki::*;
 pub use realm::*;

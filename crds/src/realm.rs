@@ -8,8 +8,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::deployment::{EtcdSettings, Exposure, PodSettings};
-use crate::rules;
-use crate::status::Status;
+use crate::status::RealmStatus;
+use crate::{Pki, rules};
 
 /// The realm's users, its address and how long its sign-ons last.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, CustomResource, KubeSchema)]
@@ -19,7 +19,7 @@ use crate::status::Status;
     kind = "SsoRealm",
     doc = "A place where users sign on once for all of its ProtectedApps.",
     namespaced,
-    status = "Status",
+    status = "RealmStatus",
     shortname = "realm",
     category = "rollcall",
     derive = "PartialEq",
@@ -74,6 +74,9 @@ pub struct SsoRealmSpec {
     /// Has the servers terminate TLS themselves. Without it they speak plain HTTP to a proxy that does.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tls: Option<ServerTls>,
+    /// How long the realm's keys and certificates last, and who makes its CA.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pki: Option<Pki>,
     /// The number of servers. The default is 3.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1, max = 32))]
@@ -248,6 +251,7 @@ impl SsoRealm {
         let files = self.spec.identity_stores.iter().map(|store| &store.file.secret_ref);
         let trusted = self.spec.user_certificates.iter().flat_map(|certificates| &certificates.trust);
         let keys = files.chain(trusted.flat_map(|trust| trust.crl_secret_ref.iter().chain([&trust.secret_ref])));
-        keys.map(|key| &key.name).chain(self.spec.tls.iter().map(|tls| &tls.secret_name)).cloned().collect()
+        let authority = self.spec.pki.iter().flat_map(|pki| &pki.authority_secret_name);
+        keys.map(|key| &key.name).chain(authority).chain(self.spec.tls.iter().map(|tls| &tls.secret_name)).cloned().collect()
     }
 }

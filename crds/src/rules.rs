@@ -22,6 +22,11 @@ pub(crate) const MAX_AGE: Span = Span::seconds(168 * HOUR, 2, YEAR);
 pub(crate) const CERTIFICATE_LIFETIME: Span = Span::seconds(YEAR, 2, 10 * YEAR);
 pub(crate) const FAIL_CLOSED_AFTER: Span = Span::seconds(120, 2, 24 * HOUR);
 pub(crate) const IDLE_TIMEOUT: Span = Span::seconds(HOUR, 1, YEAR);
+pub(crate) const AUTHORITY_LIFETIME: Span = Span::seconds(YEAR, 60, 20 * YEAR);
+pub(crate) const LEAF_LIFETIME: Span = Span::seconds(24 * HOUR, 60, YEAR);
+pub(crate) const KEY_LIFETIME: Span = Span::seconds(90 * 24 * HOUR, 60, 20 * YEAR);
+pub(crate) const ETCD_AUTHORITY_LIFETIME: Span = Span::seconds(5 * YEAR, 60, 20 * YEAR);
+pub(crate) const ETCD_LEAF_LIFETIME: Span = Span::seconds(90 * 24 * HOUR, 60, YEAR);
 
 /// The value that switches `maxAge` off.
 pub(crate) const NEVER: &str = "Never";

@@ -1,24 +1,18 @@
-//! When a certificate is kept, and when it is issued again.
+//! When a certificate is due, and who accepts it.
 
 use std::time::Duration;
 
-use rollcall_pki::{Authority, CertifiedKey, Error, Leaf, Validity};
+use rollcall_pki::{Authority, Error, Validity, certificates_from_pem, tls};
 use rollcall_protocol::time::Timestamp;
+use tokio_rustls::rustls::client::verify_server_cert_signed_by_trust_anchor;
+use tokio_rustls::rustls::client::verify_server_name;
+use tokio_rustls::rustls::pki_types::{ServerName, UnixTime};
+use tokio_rustls::rustls::server::ParsedCertificate;
 
 use crate::names::digest;
-use crate::secrets::Files;
 
+/// For a leaf whose lifetime is not set.
 pub const LEAF_LIFETIME: Duration = Duration::from_hours(90 * 24);
-const AUTHORITY_LIFETIME: Duration = Duration::from_hours(10 * 365 * 24);
-
-pub fn new_authority(name: &str, now: Timestamp) -> Result<Authority, Error> {
-    Authority::generate(name, now, AUTHORITY_LIFETIME)
-}
-
-/// From `ca.crt` and `ca.key`.
-pub fn authority_in(files: &Files) -> Option<Authority> {
-    Authority::from_pem(files.pair("ca")?).ok()
-}
 
 /// The CAs that etcd's members must trust. They read them only as they start.
 pub struct Trusted {
@@ -44,41 +38,34 @@ impl Trusted {
     }
 }
 
-pub fn is_due(pair: &CertifiedKey, now: Timestamp) -> bool {
-    !Validity::of_pem(&pair.certificate_pem).is_ok_and(|validity| now < validity.renew_at())
+/// After two thirds of its life, or of `lifetime` if that has been shortened since.
+pub fn renewal_of(validity: Validity, lifetime: Duration) -> Timestamp {
+    validity.renew_at().min(validity.not_before + lifetime / 3 * 2)
 }
 
-/// `existing` is a certificate with that of its issuer. It serves until two thirds of its life have passed.
-pub fn current(
-    existing: Option<(CertifiedKey, &str)>,
-    authority: &Authority,
-    leaf: &Leaf,
-    now: Timestamp,
-) -> Result<CertifiedKey, Error> {
-    match existing {
-        Some((pair, issuer)) if issuer == authority.certificate_pem() && !is_due(&pair, now) => Ok(pair),
-        _ => authority.issue(leaf, now),
-    }
+/// Checks a server's certificate as its clients would.
+pub fn verify(certificate_pem: &str, host: &str, authorities_pem: &str, now: Timestamp) -> Result<(), Error> {
+    let chain = certificates_from_pem(certificate_pem)?;
+    let (Some(leaf), Ok(host)) = (chain.first(), ServerName::try_from(host)) else {
+        return Err(Error::Malformed(format!("{host} is not a host name")));
+    };
+    let (leaf, now) = (ParsedCertificate::try_from(leaf)?, UnixTime::since_unix_epoch(Duration::from_millis(now.0)));
+    let algorithms = tls::provider().signature_verification_algorithms.all;
+    verify_server_cert_signed_by_trust_anchor(&leaf, &*tls::roots(authorities_pem)?, &[], now, algorithms)?;
+    Ok(verify_server_name(&leaf, &host)?)
 }
 
 #[cfg(test)]
 mod tests {
-    use rollcall_pki::Usage;
-
     use super::*;
 
     #[test]
-    fn a_leaf_is_renewed_at_two_thirds_of_its_life_or_for_a_new_authority() {
-        let (start, day) = (Timestamp(1_800_000_000_000), Duration::from_hours(24));
-        let (authority, other) = (new_authority("one", start).unwrap(), new_authority("other", start).unwrap());
-        let leaf = Leaf::new("member", vec!["etcd".into()], Usage::Peer, LEAF_LIFETIME);
-        let first = current(None, &authority, &leaf, start).unwrap();
-        let after = |days, issuer| {
-            current(Some((first.clone(), authority.certificate_pem())), issuer, &leaf, start + day * days).unwrap()
-        };
-        assert_eq!(after(59, &authority), first);
-        assert_ne!(after(60, &authority), first);
-        assert!(!is_due(&after(400, &authority), start + day * 400), "an expired one is replaced too");
-        assert_ne!(after(1, &other), first);
+    fn a_member_restarts_for_a_change_of_trust_and_is_cut_off_only_without_the_ca_that_signs() {
+        let [old, new] = ["old", "new"].map(|name| Authority::generate(name, Timestamp(1 << 40), LEAF_LIFETIME).unwrap());
+        let (before, trusting, switched) = (Trusted::new([&old]), Trusted::new([&old, &new]), Trusted::new([&new, &old]));
+        assert_ne!(before.mark(), trusting.mark());
+        assert_eq!(trusting.mark(), switched.mark());
+        assert!(!trusting.cuts_off(&before.mark()) && !Trusted::new([&new]).cuts_off(&switched.mark()));
+        assert!(Trusted::new([&new]).cuts_off(&before.mark()));
     }
 }

@@ -6,7 +6,7 @@ use k8s_openapi::jiff::Timestamp;
 use kube::runtime::events::{Event, EventType, Recorder};
 use rollcall_crds::status::Status;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::cluster::Cluster;
 use crate::cluster::kinds::Kind;
@@ -22,13 +22,19 @@ pub type Check = (&'static str, Result<String, Fault>);
 
 /// Writes only what differs, and announces only a change of Ready's reason.
 pub async fn publish(cluster: &Cluster, kind: Kind, resource: &Value, checks: &[Check]) -> Result<(), Fault> {
+    publish_with(cluster, kind, resource, checks, Map::new()).await
+}
+
+/// `details` are further fields of the status. Those left out stay as they are.
+pub async fn publish_with(cluster: &Cluster, kind: Kind, resource: &Value, checks: &[Check], mut details: Map<String, Value>) -> Result<(), Fault> {
     let before = Status::deserialize(resource.at("/status")).unwrap_or_default();
     let now = Timestamp::from_second(rollcall_runtime::clock::now().seconds()).unwrap_or_default();
     let after = status(&before, resource.number("/metadata/generation"), checks, now);
-    if after == before {
+    if after == before && details.iter().all(|(field, value)| resource.at("/status").get(field) == Some(value)) {
         return Ok(());
     }
-    cluster.objects(kind, resource.namespace()).set_status(resource, json!(after)).await?;
+    details.extend(json!(after).as_object().cloned().unwrap_or_default());
+    cluster.objects(kind, resource.namespace()).set_status(resource, details.into()).await?;
     if let Some(ready) =
         after.conditions.first().filter(|ready| resource.condition(READY).text("/reason") != ready.reason)
     {

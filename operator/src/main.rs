@@ -6,11 +6,14 @@ mod certificates;
 mod cluster;
 mod conditions;
 mod fault;
+mod handshake;
+mod issuer;
 mod json;
 mod leader;
 mod names;
 mod options;
 mod pods;
+mod progress;
 mod protection;
 mod realm;
 mod secrets;
@@ -36,7 +39,6 @@ use crate::leader::Candidate;
 use crate::options::Options;
 use crate::realm::Realms;
 
-const WEBHOOK_PORT: u16 = 10250;
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
 
 fn main() -> anyhow::Result<()> {
@@ -54,8 +56,8 @@ async fn run(options: Options, reconciling: Runtime) -> anyhow::Result<()> {
     let cluster = connect()?;
 
     let stop = CancellationToken::new();
-    let tls = admission::keep_certified(cluster.clone());
-    let listener = listen::bind(any_address(WEBHOOK_PORT))?;
+    let tls = admission::keep_certified(cluster.clone(), options.clone());
+    let listener = listen::bind(any_address(names::WEBHOOK_PORT))?;
     let webhooks =
         tokio::spawn(admission::serve(listener, tls.clone(), cluster.clone(), options.clone(), stop.clone()));
     let ready =

@@ -24,6 +24,7 @@ pub const FILTER_PORT: u16 = 15001;
 pub const FILTER_HEALTH_PORT: u16 = 15020;
 pub const CONTROL_PORT: u16 = 7443;
 pub const HEALTH_PORT: u16 = 9090;
+pub const WEBHOOK_PORT: u16 = 10250;
 
 /// The image's own user.
 pub const UNPRIVILEGED_USER: u32 = 65532;

@@ -1,5 +1,7 @@
 //! The command line, which the Helm chart fills in.
 
+use std::time::Duration;
+
 use k8s_openapi::api::core::v1::ResourceRequirements;
 
 /// Runs Rollcall's realms and adds its filter to annotated pods.
@@ -24,9 +26,20 @@ pub struct Options {
     /// The namespaces where realms may run and Secrets may be read, separated by commas
     #[arg(long, value_delimiter = ',', required = true)]
     pub namespaces: Vec<String>,
+    /// How long the webhooks' CA lasts. It is replaced after two thirds of that
+    #[arg(long, value_name = "DURATION", default_value = "8760h", value_parser = lifetime)]
+    pub webhook_authority_lifetime: Duration,
+    /// How long the webhooks' certificate lasts
+    #[arg(long, value_name = "DURATION", default_value = "2160h", value_parser = lifetime)]
+    pub webhook_certificate_lifetime: Duration,
     /// The requests and limits of the containers that are added to an app's pods
     #[arg(long, value_name = "JSON", default_value = "{}", value_parser = resources)]
     pub filter_resources: ResourceRequirements,
+}
+
+fn lifetime(text: &str) -> Result<Duration, &'static str> {
+    let range = Duration::from_mins(1)..=Duration::from_hours(175_200);
+    humantime::parse_duration(text).ok().filter(|found| range.contains(found)).ok_or("write a duration from 1m to 175200h")
 }
 
 fn resources(json: &str) -> Result<ResourceRequirements, serde_json::Error> {

@@ -1,12 +1,10 @@
 //! What the operator remembers of each pod in the cluster.
 
-use std::net::IpAddr;
-
 use serde_json::Value;
 
 use crate::fault::Fault;
 use crate::json::Fields;
-use crate::names::{FILTER_CONTAINER, FILTER_DIGEST, REALM_NAME};
+use crate::names::{FILTER_CONTAINER, FILTER_DIGEST};
 use crate::protection::{self, Protection};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -50,11 +48,6 @@ impl Pod {
 
 pub fn is_ready(pod: &Value) -> bool {
     pod.condition("Ready").text("/status") == "True" && !pod.is_being_deleted()
-}
-
-/// The address of a realm's pod that is ready.
-pub fn serving_address(pod: &Value) -> Option<IpAddr> {
-    pod.label(REALM_NAME).filter(|_| is_ready(pod)).and(pod.text("/status/podIP").parse().ok())
 }
 
 /// Why a pod does not run, when that is more than a matter of waiting.

@@ -2,8 +2,10 @@
 
 mod admission;
 mod apps;
+mod lifecycle;
 mod probes;
 mod realms;
+mod rotation;
 mod schema;
 mod ssh;
 mod story;

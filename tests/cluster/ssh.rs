@@ -5,51 +5,32 @@ use std::process::Command;
 use rollcall_tests::keys::KeyType;
 use rollcall_tests::program;
 use serde_json::json;
-use tempfile::TempDir;
 
-use crate::support::{Corp, Route, Space, TOOLS_IMAGE, attempt, eventually, run, workload};
+use crate::support::{Client, Corp, Route, Space, TOOLS_IMAGE, attempt, eventually, run, workload};
 
 const SSHD: &str = "/usr/local/bin/sshd -D -e -f /dev/null -p 2222 -h /keys/host \
     -o AuthorizedKeysFile=/keys/user.pub -o StrictModes=no -o PidFile=none";
 
 /// A user's computer, with SSH keys for both ends.
-struct Laptop(TempDir);
+struct Laptop(Client);
 
 impl Laptop {
     fn new() -> Self {
-        let folder = TempDir::new().unwrap();
+        let client = Client::install();
+        let folder = &client.folder;
         for key in ["host", "user"] {
-            run(Command::new("ssh-keygen").current_dir(&folder).args(["-t", "ed25519", "-N", "", "-f", key]));
+            run(Command::new("ssh-keygen").current_dir(folder).args(["-t", "ed25519", "-N", "", "-f", key]));
         }
         let host_key = std::fs::read_to_string(folder.path().join("host.pub")).unwrap();
         std::fs::write(folder.path().join("known_hosts"), format!("* {host_key}")).unwrap();
-        Self(folder)
-    }
-
-    fn command(&self, mut command: Command, arguments: &str) -> Command {
-        command
-            .current_dir(&self.0)
-            .env("ROLLCALL_HOME", self.0.path().join("home"))
-            .args(arguments.split_whitespace());
-        command
-    }
-
-    fn rollcall(&self, arguments: &str) -> Command {
-        self.command(Command::new(program("rollcall")), arguments)
+        Self(client)
     }
 
     /// The name of the pod that answers.
     fn ssh(&self, way_in: &str) -> Result<String, String> {
         let options = "-F /dev/null -i user -o BatchMode=yes -o UserKnownHostsFile=known_hosts -o ConnectTimeout=60";
-        let mut ssh = self.command(Command::new("ssh"), options);
+        let mut ssh = self.0.command(Command::new("ssh"), options);
         Ok(attempt(ssh.args(["-o", way_in, "nonroot@127.0.0.1", "busybox hostname"]), "")?.trim().to_owned())
-    }
-}
-
-impl Drop for Laptop {
-    /// Ends the agent, whatever became of the test.
-    fn drop(&mut self) {
-        let _ = self.rollcall("logout").output();
     }
 }
 
@@ -64,7 +45,7 @@ fn ssh_gets_through_by_tunnel_and_by_address_until_the_certificate_is_revoked() 
     let [direct, by_address] = [&own_port, &address_port].map(|route| format!("Port={}", route.port));
     let tunnel = format!("ProxyCommand='{}' connect shell", program("rollcall").display());
 
-    space.store_files("keys", laptop.0.path(), &["host", "user.pub"]);
+    space.store_files("keys", laptop.0.folder.path(), &["host", "user.pub"]);
     let mounts = json!([{"name": "keys", "mountPath": "/keys"}]);
     let sshd = json!({"name": "sshd", "image": TOOLS_IMAGE, "command": Vec::from_iter(SSHD.split(' ')), "volumeMounts": mounts});
     let mut shell = workload("StatefulSet", "shell", sshd, None);
@@ -84,8 +65,7 @@ fn ssh_gets_through_by_tunnel_and_by_address_until_the_certificate_is_revoked() 
     }
 
     let dave = corp.organisation.issue("dave", KeyType::P256);
-    let mut login = laptop.rollcall(&format!("login --realm {}", corp.route.url("http", "sso")));
-    run(login.arg("--key").arg(dave.encrypted_pem()).arg("--pin-file").arg(dave.pin_file()));
+    laptop.0.log_in(&corp, &dave);
     assert_eq!(laptop.ssh(&tunnel).unwrap(), "shell-0");
     assert_eq!(eventually("the address is admitted", || laptop.ssh(&by_address)), "shell-0");
     laptop.ssh(&direct).unwrap_err();

@@ -754,6 +754,83 @@ spec:
                   Accepts an http:// URL on a host other than localhost. Passwords and cookies
                   then travel unencrypted.
                 type: boolean
+              pki:
+                description: How long the realm's keys and certificates last, and who makes its CA.
+                nullable: true
+                properties:
+                  authorityLifetime:
+                    description: >-
+                      Of the CA of servers and filters, which is replaced after two thirds of it. The
+                      default is 8760h, a year.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        write a duration from 60s to 175200h in whole h, m, s or ms, such as 90s or
+                        1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('60s')
+                        && duration(self) <= duration('630720000s')
+                  authoritySecretName:
+                    description: |-
+                      A Secret in the realm's namespace with a CA in tls.crt and tls.key, as cert-manager writes them, to use in place
+                      of the realm's own. It must sign nothing else.
+                    maxLength: 253
+                    nullable: true
+                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    type: string
+                  certificateLifetime:
+                    description: Of the certificates of servers and filters. The default is 24h.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 60s to 8760h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('60s')
+                        && duration(self) <= duration('31536000s')
+                  etcdAuthorityLifetime:
+                    description: >-
+                      Of etcd's CA. Replacing it restarts each member twice. The default is 43800h,
+                      five years.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        write a duration from 60s to 175200h in whole h, m, s or ms, such as 90s or
+                        1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('60s')
+                        && duration(self) <= duration('630720000s')
+                  etcdCertificateLifetime:
+                    description: >-
+                      Of the certificates of etcd's members and clients. The default is 2160h, 90
+                      days.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 60s to 8760h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('60s')
+                        && duration(self) <= duration('31536000s')
+                  keyLifetime:
+                    description: >-
+                      How long a signing key and a sealing key are used. The default is 2160h, 90
+                      days.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        write a duration from 60s to 175200h in whole h, m, s or ms, such as 90s or
+                        1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('60s')
+                        && duration(self) <= duration('630720000s')
+                type: object
               proxyProtocol:
                 description: Expects a PROXY protocol header on connections from trusted proxies.
                 type: boolean
@@ -1505,11 +1582,63 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              expiries:
+                description: >-
+                  The certificates and keys that the operator keeps. Servers and filters renew
+                  their own.
+                items:
+                  properties:
+                    expires:
+                      description: When the certificate in use ends. A bare key has no end.
+                      format: date-time
+                      nullable: true
+                      type: string
+                    name:
+                      type: string
+                    renews:
+                      description: When the operator begins to replace it. Absent for a CA that you renew yourself.
+                      format: date-time
+                      nullable: true
+                      type: string
+                  required:
+                  - name
+                  type: object
+                type: array
               observedGeneration:
                 description: The generation of the spec that the conditions describe.
                 format: int64
                 nullable: true
                 type: integer
+              rotations:
+                description: Where each rotation stands.
+                items:
+                  properties:
+                    name:
+                      description: realm, for its CA, signing key and sealing key; or etcd, for etcd's CA.
+                      type: string
+                    request:
+                      description: The last value of the annotation for which a rotation was begun.
+                      nullable: true
+                      type: string
+                    since:
+                      description: When this stage began.
+                      format: date-time
+                      type: string
+                    stage:
+                      description: >-
+                        Steady; Trusting, while the next keys are trusted and not yet used; or
+                        Switched, while the old are still trusted.
+                      type: string
+                    waitingFor:
+                      description: Who has yet to load what this stage gave out.
+                      nullable: true
+                      type: string
+                  required:
+                  - name
+                  - since
+                  - stage
+                  type: object
+                type: array
             type: object
         required:
         - spec

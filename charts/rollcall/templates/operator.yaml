@@ -54,6 +54,8 @@ spec:
             - --image-pull-secret={{ . }}
             {{- end }}
             - --etcd-image={{ required "set etcd.image" .Values.etcd.image }}
+            - --webhook-authority-lifetime={{ .Values.webhook.authorityLifetime }}
+            - --webhook-certificate-lifetime={{ .Values.webhook.certificateLifetime }}
             - --namespaces={{ include "rollcall.namespaces" . }}
             - {{ printf "--filter-resources=%s" (toJson (.Values.filter.resources | default dict)) | quote }}
           env:

@@ -130,7 +130,7 @@ pub(super) fn web_tls(problems: &mut Problems, tls: &ServerTls, secrets: &Secret
     Some(identity)
 }
 
-fn text(bytes: &[u8]) -> Result<String, Vec<Mistake>> {
+pub(super) fn text(bytes: &[u8]) -> Result<String, Vec<Mistake>> {
     rollcall_text::decode(bytes).map_err(|mistake| vec![mistake])
 }
 

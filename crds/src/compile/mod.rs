@@ -6,6 +6,7 @@ mod app;
 mod certificates;
 mod claims;
 mod filter;
+mod pki;
 mod problem;
 mod realm;
 mod secrets;
@@ -15,6 +16,7 @@ mod values;
 
 pub use app::app_problems;
 pub use claims::{Verdict, accepted, apps};
+pub use pki::{CompiledPki, pki};
 pub use problem::{Problem, Reason, SecretPlace, summary};
 pub use realm::{CompiledRealm, realm};
 pub use secrets::Secrets;

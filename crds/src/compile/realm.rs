@@ -9,7 +9,7 @@ use rollcall_protocol::settings::{self, RealmSettings, SessionSettings, StoreSet
 
 use super::problem::{Problem, Problems};
 use super::secrets::Secrets;
-use super::{certificates, values};
+use super::{certificates, pki, values};
 use crate::realm::{NO_STORE, REALM_NAME, STORE_NAME_TWICE, TIMEOUT_TOO_SHORT, TLS_NEEDS_HTTPS, TWO_PRIMARIES};
 use crate::{AllowedApps, IdentityStore, Sessions, SsoRealm, rules};
 
@@ -57,6 +57,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
     let sessions = sessions(problems, &spec.sessions.clone().unwrap_or_default());
     let trusted_proxies = problems.proxies("spec", &spec.trusted_proxies, spec.proxy_protocol);
     let web_tls = spec.tls.as_ref().and_then(|tls| certificates::web_tls(problems, tls, secrets));
+    pki::build(problems, realm, secrets);
 
     let settings = RealmSettings {
         id: realm.id()?,

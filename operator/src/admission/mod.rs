@@ -18,22 +18,24 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use self::certificate::Certifier;
 use self::review::Reviewer;
 use crate::cluster::Cluster;
 use crate::options::Options;
 
-const CHECK_INTERVAL: Duration = Duration::from_secs(10);
+const CHECK_INTERVAL: Duration = Duration::from_secs(5);
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Empty until there is a certificate that the API server trusts.
 pub type Tls = watch::Receiver<Option<TlsAcceptor>>;
 
-pub fn keep_certified(cluster: Cluster) -> Tls {
+pub fn keep_certified(cluster: Cluster, options: Options) -> Tls {
+    let mut certifier = Certifier::new(cluster, options);
     let (publish, tls) = watch::channel(None);
     tokio::spawn(async move {
         loop {
             let pause =
-                match certificate::ensure(&cluster).await.and_then(|issued| Ok(rollcall_pki::tls::server(&issued)?)) {
+                match certifier.ensure().await.and_then(|issued| Ok(rollcall_pki::tls::server(&issued)?)) {
                     Ok(config) => {
                         publish.send_replace(Some(TlsAcceptor::from(Arc::new(config))));
                         CHECK_INTERVAL

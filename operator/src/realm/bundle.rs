@@ -1,6 +1,7 @@
 //! Decides what a realm's servers are given.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use rollcall_bundle::{EtcdAccess, ServerBundle};
 use rollcall_crds::ProtectedApp;
@@ -18,6 +19,7 @@ pub struct Inputs<'a> {
     pub apps: &'a [ProtectedApp],
     pub previous: Option<&'a ServerBundle>,
     pub keys: RealmKeys,
+    pub leaf_lifetime: Duration,
     pub etcd: EtcdAccess,
     pub now: Timestamp,
 }
@@ -57,7 +59,7 @@ fn assemble(inputs: &Inputs<'_>, realm: CompiledRealm, frozen: Option<Fault>) ->
         verdicts.insert(id.clone(), verdict.map(|app| drop(settings.apps.insert(id, app))));
     }
     let mut bundle = ServerBundle {
-        leaf_lifetime: None,
+        leaf_lifetime: Some(inputs.leaf_lifetime),
         generation: inputs.previous.map_or(0, |previous| previous.generation),
         control_names: vec![control_host(&settings.id)],
         settings,
@@ -114,7 +116,7 @@ mod tests {
         let generate = || RealmKeys::generate(&"sso/corp".parse().unwrap(), Timestamp(1 << 40)).unwrap();
         let keys = previous.map_or_else(generate, |bundle| bundle.keys.clone());
         let etcd = EtcdAccess { endpoints: Vec::new(), prefix: "/".into(), tls: None };
-        plan(&Inputs { compiled, apps, previous, keys, etcd, now: Timestamp(now) })
+        plan(&Inputs { compiled, apps, previous, keys, leaf_lifetime: Duration::from_hours(24), etcd, now: Timestamp(now) })
     }
 
     fn names(plan: &Plan) -> Vec<&str> {

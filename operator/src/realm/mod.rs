@@ -6,6 +6,7 @@ mod deliver;
 mod diagnosis;
 mod etcd;
 mod frame;
+mod keys;
 mod owned;
 mod poll;
 mod reconcile;
@@ -157,9 +158,9 @@ impl Realms {
 
     async fn pass(self: Arc<Self>, realm: Arc<DynamicObject>) -> Result<Action, Fault> {
         let began = Instant::now();
-        let ready = tokio::time::timeout(RECONCILE_TIMEOUT, self.reconcile(&json!(*realm))).await;
-        telemetry::reconciled(kinds::REALM.name, began.elapsed(), matches!(ready, Ok(Ok(_))));
-        Ok(Action::requeue(if ready.map_err(|_| Fault::transient("timed out"))?? { RESYNC } else { RETRY }))
+        let settled = tokio::time::timeout(RECONCILE_TIMEOUT, self.reconcile(&json!(*realm))).await;
+        telemetry::reconciled(kinds::REALM.name, began.elapsed(), matches!(settled, Ok(Ok(_))));
+        Ok(Action::requeue(if settled.map_err(|_| Fault::transient("timed out"))?? { RESYNC } else { RETRY }))
     }
 
     /// Nothing in the API changes when a filter goes quiet, so the servers are asked.

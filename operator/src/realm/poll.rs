@@ -16,11 +16,12 @@ use crate::pods;
 const TIMEOUT: Duration = Duration::from_secs(3);
 const MAX_STATUS_BYTES: u64 = 4 << 20;
 
-/// A server that is ready.
+/// A server whose pod runs.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Server {
     pub realm: RealmId,
     pub name: String,
+    pub ready: bool,
     address: IpAddr,
 }
 
@@ -30,7 +31,8 @@ pub type Answers = Vec<(String, Option<ServerStatus>)>;
 impl Server {
     pub fn summarize(pod: Value) -> Option<Self> {
         let realm = RealmId::new(pod.namespace(), pod.label(REALM_NAME)?).ok()?;
-        Some(Self { realm, name: pod.name().to_owned(), address: pods::serving_address(&pod)? })
+        let address = pod.text("/status/podIP").parse().ok().filter(|_| pod.text("/status/phase") == "Running")?;
+        Some(Self { realm, name: pod.name().to_owned(), ready: pods::is_ready(&pod), address })
     }
 }
 
@@ -43,9 +45,13 @@ impl Poller {
         client.tls_certs_only([]).build().map(Self)
     }
 
+    /// Leaves out a server that is neither ready nor answers: it serves nobody, and reads the latest bundle as it starts.
     pub async fn ask(&self, servers: Vec<&Server>) -> Answers {
-        join_all(servers.into_iter().map(|server| async { (server.name.clone(), self.status(server.address).await) }))
-            .await
+        let ask = async |server: &Server| {
+            let status = self.status(server.address).await;
+            (server.ready || status.is_some()).then(|| (server.name.clone(), status))
+        };
+        join_all(servers.into_iter().map(ask)).await.into_iter().flatten().collect()
     }
 
     async fn status(&self, address: IpAddr) -> Option<ServerStatus> {

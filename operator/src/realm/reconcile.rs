@@ -10,16 +10,18 @@ use rollcall_protocol::status::ServerStatus;
 use rollcall_runtime::clock;
 use rollcall_telemetry::operator as telemetry;
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::bundle::Plan;
 use super::frame::Frame;
 use super::owned::Owned;
+use super::poll::{Answers, Server};
 use super::{Realms, Report, Verdict, deliver, poll, run};
 use crate::cluster::kinds;
 use crate::conditions::{self, Check};
 use crate::fault::Fault;
 use crate::json::Fields;
+use crate::progress::Progress;
 use crate::target::realm_of;
 
 /// Servers load a new bundle within moments. Waiting for that keeps Ready from flickering at every edit.
@@ -27,18 +29,18 @@ const LOAD_WAITS: usize = 15;
 const LOAD_WAIT: Duration = Duration::from_millis(200);
 
 impl Realms {
-    /// Whether the realm is ready.
+    /// Whether the realm is ready, with no rotation under way.
     pub(super) async fn reconcile(&self, resource: &Value) -> Result<bool, Fault> {
         let Some(id) =
             RealmId::new(resource.namespace(), resource.name()).ok().filter(|_| !resource.is_being_deleted())
         else {
             return Ok(true);
         };
-        let (checks, report) = match self.converge(&id, resource).await {
+        let (checks, report, progress) = match self.converge(&id, resource).await {
             Ok(outcome) => outcome,
             Err(fault) => {
                 let report = Report { trust: None, verdicts: BTreeMap::new(), serving: Err(fault.clone()) };
-                (vec![("Accepted", Err(fault))], report)
+                (vec![("Accepted", Err(fault))], report, None)
             }
         };
         let mut faults = checks.iter().filter_map(|(_, outcome)| outcome.as_ref().err());
@@ -47,11 +49,12 @@ impl Realms {
         }
         telemetry::realm_ready(&id.to_string(), faults.clone().next().is_none());
         self.record(id, report);
-        conditions::publish(&self.cluster, kinds::REALM, resource, &checks).await?;
-        Ok(faults.next().is_none())
+        let details = progress.iter().flat_map(|it| [("rotations".into(), json!(it.rotations)), ("expiries".into(), json!(it.expiries))]);
+        conditions::publish_with(&self.cluster, kinds::REALM, resource, &checks, details.collect()).await?;
+        Ok(faults.next().is_none() && !progress.is_some_and(|progress| progress.is_under_way()))
     }
 
-    async fn converge(&self, id: &RealmId, resource: &Value) -> Result<(Vec<Check>, Report), Fault> {
+    async fn converge(&self, id: &RealmId, resource: &Value) -> Result<(Vec<Check>, Report, Option<Progress>), Fault> {
         if !self.options.namespaces.iter().any(|listed| listed == id.namespace()) {
             let message = format!("realms may not run in {}: add it to the Helm chart's `namespaces`", id.namespace());
             return Err(Fault::new("NamespaceNotListed", message));
@@ -64,8 +67,8 @@ impl Realms {
         let mut attached = self.apps.all();
         attached.retain(|app| realm_of(app).as_ref() == Some(id));
         let apps: Vec<_> = attached.iter().filter_map(|app| ProtectedApp::deserialize(&**app).ok()).collect();
-        let compiled = deliver::compile(&owned, &realm).await?;
-        let delivered = deliver::deliver(&owned, compiled, &apps, clock::now()).await?;
+        let running = self.ask_servers(id, |_| true).await;
+        let delivered = deliver::deliver(&owned, &realm, &apps, &running, clock::now()).await?;
         let (plan, bundle) = (&delivered.plan, &delivered.plan.bundle);
 
         let etcd = run::etcd(&owned, &delivered.etcd_trust).await;
@@ -82,15 +85,20 @@ impl Realms {
             serving,
         };
         Ok((
-            vec![("Accepted", accepted), ("EtcdReady", etcd), ("ServersReady", servers), ("Exposed", exposure)],
+            vec![("Accepted", accepted), ("EtcdReady", etcd), ("ServersReady", servers), ("Exposed", exposure), ("KeysCurrent", delivered.progress.check())],
             report,
+            Some(delivered.progress),
         ))
     }
 
-    async fn serving(&self, id: &RealmId, generation: u64) -> Result<ServerStatus, Fault> {
+    async fn ask_servers(&self, id: &RealmId, wanted: fn(&Server) -> bool) -> Answers {
         let mut servers = self.servers.within(id.namespace());
-        servers.retain(|server| server.realm == *id);
-        let ask = || self.poller.ask(servers.iter().map(Arc::as_ref).collect());
+        servers.retain(|server| server.realm == *id && wanted(server));
+        self.poller.ask(servers.iter().map(Arc::as_ref).collect()).await
+    }
+
+    async fn serving(&self, id: &RealmId, generation: u64) -> Result<ServerStatus, Fault> {
+        let ask = || self.ask_servers(id, |server| server.ready);
         let mut answers = ask().await;
         for _ in 0..LOAD_WAITS {
             if !poll::is_behind(&answers, generation) {

@@ -61,7 +61,7 @@ fn is_bound(claim: &Value) -> bool {
 
 pub async fn servers(owned: &Owned<'_>, bundle: &ServerBundle) -> Result<String, Fault> {
     owned.apply_all(servers::supports(owned.frame, bundle)).await?;
-    let deployment = owned.apply(kinds::DEPLOYMENT, servers::deployment(owned.frame, bundle)).await?;
+    let deployment = owned.apply(kinds::DEPLOYMENT, servers::deployment(owned.frame)).await?;
     let pods = owned.list(kinds::POD, SERVER).await?;
     diagnosis::rollout("servers", &Seen { workload: &deployment, pods: &pods, claims: &[], warnings: &[] })
 }

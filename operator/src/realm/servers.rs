@@ -9,7 +9,7 @@ use super::accounts;
 use super::frame::{Frame, PodPlan, SERVER, probe};
 use crate::cluster::kinds::{self, Kind};
 use crate::json::Fields;
-use crate::names::{CONTROL_PORT, HEALTH_PORT, control_service, digest};
+use crate::names::{CONTROL_PORT, HEALTH_PORT, control_service};
 
 const WEB_PORT: u16 = 8080;
 const DEFAULT_REPLICAS: u16 = 3;
@@ -18,7 +18,7 @@ pub fn bundle_name(frame: &Frame<'_>) -> String {
     frame.name("bundle")
 }
 
-pub fn deployment(frame: &Frame<'_>, bundle: &ServerBundle) -> Value {
+pub fn deployment(frame: &Frame<'_>) -> Value {
     let container = json!({
         "image": frame.options.image,
         "imagePullPolicy": frame.options.image_pull_policy,
@@ -43,14 +43,13 @@ pub fn deployment(frame: &Frame<'_>, bundle: &ServerBundle) -> Value {
         "lifecycle": {"preStop": {"sleep": {"seconds": 5}}},
         "resources": {"requests": {"cpu": "50m", "memory": "128Mi"}, "limits": {"memory": "1Gi"}},
     });
-    let etcd_client =
-        bundle.etcd.as_ref().and_then(|etcd| etcd.tls.as_ref()).map(|tls| tls.client.certificate_pem.as_str());
     let template = frame.pod_template(PodPlan {
         component: SERVER,
         settings: frame.spec.servers.as_ref(),
         container,
         spec: json!({"serviceAccountName": frame.name(SERVER)}),
-        started_with: digest(etcd_client.unwrap_or_default()),
+        // Servers take up all of their bundle as they run.
+        started_with: String::new(),
     });
     json!({"metadata": frame.metadata(&frame.name(SERVER), SERVER), "spec": {
         "replicas": frame.spec.replicas.unwrap_or(DEFAULT_REPLICAS),

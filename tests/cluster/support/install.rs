@@ -84,12 +84,16 @@ pub fn secret(name: &str, files: Value) -> Value {
 
 /// `action` is install or upgrade. `more` are further values, each after a comma.
 pub fn release(action: &str, more: &str) {
-    let listed = ["sso", SPARE[0], SPARE[1]].map(|name| Space::existing(name).name.clone()).join(",");
-    let values = format!("image.tag=test,etcd.image=localhost/etcd:test,namespaces={{{listed}}}{more}");
-    run(helm().args([action, "rollcall"]).arg(repository("charts/rollcall")).args(["--wait", "--set", &values]));
+    release_of(&repository("charts/rollcall"), action, more);
 }
 
-fn helm() -> Command {
+pub fn release_of(chart: &Path, action: &str, more: &str) {
+    let listed = ["sso", SPARE[0], SPARE[1]].map(|name| Space::existing(name).name.clone()).join(",");
+    let values = format!("image.tag=test,etcd.image=localhost/etcd:test,namespaces={{{listed}}}{more}");
+    run(helm().args([action, "rollcall"]).arg(chart).args(["--wait", "--set", &values]));
+}
+
+pub fn helm() -> Command {
     let mut helm = Command::new("helm");
     helm.env("KUBECONFIG", kubeconfig()).args(["--namespace", &Space::existing(OPERATOR).name]);
     helm

@@ -1,16 +1,22 @@
 //! The installation that the tests share, and their ways into the cluster.
 
+mod client;
 mod command;
 mod install;
+mod load;
+mod rotations;
 mod route;
 mod space;
 mod workloads;
 
+pub use client::Client;
 pub use command::{attempt, eventually, expect, openssl, run};
 pub use install::{
-    Corp, IMAGE, OPERATOR, PASSWORD, SPARE, TOOLS_IMAGE, USERS, fixture, realm_manifest, release, repository, secret,
+    Corp, IMAGE, OPERATOR, PASSWORD, SPARE, TOOLS_IMAGE, USERS, fixture, helm, realm_manifest, release, release_of, repository, secret,
     users_secret,
 };
+pub use load::{Repeated, Wiki};
+pub use rotations::{WEBHOOK_SECRET, leader};
 pub use route::Route;
 pub use space::Space;
 pub use workloads::{has_filter, is_ready, sample_app, workload};
