@@ -252,6 +252,10 @@ impl SsoRealm {
         let trusted = self.spec.user_certificates.iter().flat_map(|certificates| &certificates.trust);
         let keys = files.chain(trusted.flat_map(|trust| trust.crl_secret_ref.iter().chain([&trust.secret_ref])));
         let authority = self.spec.pki.iter().flat_map(|pki| &pki.authority_secret_name);
-        keys.map(|key| &key.name).chain(authority).chain(self.spec.tls.iter().map(|tls| &tls.secret_name)).cloned().collect()
+        keys.map(|key| &key.name)
+            .chain(authority)
+            .chain(self.spec.tls.iter().map(|tls| &tls.secret_name))
+            .cloned()
+            .collect()
     }
 }

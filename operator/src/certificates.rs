@@ -61,8 +61,10 @@ mod tests {
 
     #[test]
     fn a_member_restarts_for_a_change_of_trust_and_is_cut_off_only_without_the_ca_that_signs() {
-        let [old, new] = ["old", "new"].map(|name| Authority::generate(name, Timestamp(1 << 40), LEAF_LIFETIME).unwrap());
-        let (before, trusting, switched) = (Trusted::new([&old]), Trusted::new([&old, &new]), Trusted::new([&new, &old]));
+        let [old, new] =
+            ["old", "new"].map(|name| Authority::generate(name, Timestamp(1 << 40), LEAF_LIFETIME).unwrap());
+        let (before, trusting, switched) =
+            (Trusted::new([&old]), Trusted::new([&old, &new]), Trusted::new([&new, &old]));
         assert_ne!(before.mark(), trusting.mark());
         assert_eq!(trusting.mark(), switched.mark());
         assert!(!trusting.cuts_off(&before.mark()) && !Trusted::new([&new]).cuts_off(&switched.mark()));

@@ -26,7 +26,13 @@ pub async fn publish(cluster: &Cluster, kind: Kind, resource: &Value, checks: &[
 }
 
 /// `details` are further fields of the status. Those left out stay as they are.
-pub async fn publish_with(cluster: &Cluster, kind: Kind, resource: &Value, checks: &[Check], mut details: Map<String, Value>) -> Result<(), Fault> {
+pub async fn publish_with(
+    cluster: &Cluster,
+    kind: Kind,
+    resource: &Value,
+    checks: &[Check],
+    mut details: Map<String, Value>,
+) -> Result<(), Fault> {
     let before = Status::deserialize(resource.at("/status")).unwrap_or_default();
     let now = Timestamp::from_second(rollcall_runtime::clock::now().seconds()).unwrap_or_default();
     let after = status(&before, resource.number("/metadata/generation"), checks, now);

@@ -19,7 +19,8 @@ pub struct Handshake<'a> {
 impl Handshake<'_> {
     /// Whether the program at `host` has a certificate for `name`, and accepts ours.
     pub async fn succeeds(&self, host: &str, port: u16, name: &str) -> bool {
-        let outcome = tokio::time::timeout(TIMEOUT, self.attempt(host, port, name)).await.unwrap_or_else(|late| Err(late.into()));
+        let outcome =
+            tokio::time::timeout(TIMEOUT, self.attempt(host, port, name)).await.unwrap_or_else(|late| Err(late.into()));
         outcome.inspect_err(|error| tracing::debug!(host, %error, "a handshake failed")).is_ok()
     }
 

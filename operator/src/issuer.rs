@@ -55,7 +55,9 @@ impl Issuer {
                 files = files.with_pair(stem, authority.pem());
             }
         }
-        files.with(REQUEST, self.request.as_deref().unwrap_or_default()).with(STAGE_BEGAN, &self.stage_began.0.to_string())
+        files
+            .with(REQUEST, self.request.as_deref().unwrap_or_default())
+            .with(STAGE_BEGAN, &self.stage_began.0.to_string())
     }
 
     pub fn stage(&self) -> Stage {
@@ -98,10 +100,16 @@ impl Issuer {
     }
 
     /// Keeps `existing`, a certificate with the `trust_pem` of when it was stored, until it is due or its CA has retired.
-    pub fn leaf(&self, existing: Option<(CertifiedKey, &str)>, leaf: &Leaf, now: Timestamp) -> Result<CertifiedKey, Error> {
+    pub fn leaf(
+        &self,
+        existing: Option<(CertifiedKey, &str)>,
+        leaf: &Leaf,
+        now: Timestamp,
+    ) -> Result<CertifiedKey, Error> {
         let serves = |(pair, trust): &(CertifiedKey, &str)| {
             trust.starts_with(self.authorities.certificate_pem())
-                && rollcall_pki::Validity::of_pem(&pair.certificate_pem).is_ok_and(|it| now < renewal_of(it, leaf.lifetime))
+                && rollcall_pki::Validity::of_pem(&pair.certificate_pem)
+                    .is_ok_and(|it| now < renewal_of(it, leaf.lifetime))
         };
         existing.filter(serves).map_or_else(|| self.authorities.issue(leaf, now), |(pair, _)| Ok(pair))
     }

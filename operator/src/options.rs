@@ -39,7 +39,10 @@ pub struct Options {
 
 fn lifetime(text: &str) -> Result<Duration, &'static str> {
     let range = Duration::from_mins(1)..=Duration::from_hours(175_200);
-    humantime::parse_duration(text).ok().filter(|found| range.contains(found)).ok_or("write a duration from 1m to 175200h")
+    humantime::parse_duration(text)
+        .ok()
+        .filter(|found| range.contains(found))
+        .ok_or("write a duration from 1m to 175200h")
 }
 
 fn resources(json: &str) -> Result<ResourceRequirements, serde_json::Error> {

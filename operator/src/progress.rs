@@ -65,10 +65,12 @@ impl Progress {
         let stage = format!("{:?}", standing.stage);
         telemetry::rotation(&self.realm, name, &stage, stalled.is_some());
         if let Some(laggard) = stalled {
-            let message = format!("the {name} rotation has been at {stage} since {}, waiting for {laggard}", time(since).0);
+            let message =
+                format!("the {name} rotation has been at {stage} since {}, waiting for {laggard}", time(since).0);
             self.fault.get_or_insert(Fault::new("RotationStalled", message));
         }
-        let request = request.and_then(|text| text.get(..text.floor_char_boundary(MAX_REQUEST_BYTES))).map(str::to_owned);
+        let request =
+            request.and_then(|text| text.get(..text.floor_char_boundary(MAX_REQUEST_BYTES))).map(str::to_owned);
         self.rotations.push(Rotation { name: name.to_owned(), stage, since: time(since), request, waiting_for });
     }
 

@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 use tokio::runtime::Runtime;
 
 use crate::support::{
-    Corp, IMAGE, OPERATOR, PASSWORD, Repeated, Space, USERS, WEBHOOK_SECRET, Wiki, attempt, eventually, expect,
-    helm, release, release_of, repository, run, sample_app, users_secret,
+    Corp, IMAGE, OPERATOR, PASSWORD, Repeated, Space, USERS, WEBHOOK_SECRET, Wiki, attempt, eventually, expect, helm,
+    release, release_of, repository, run, sample_app, users_secret,
 };
 
 const CRD: &str = "crd/ssorealms.rollcall.dev";
@@ -20,7 +20,10 @@ fn upgrades_a_restart_of_the_servers_and_a_new_webhook_ca_fail_no_request() {
     let corp = Corp::alone();
     let (wiki, operator) = (Wiki::start(&corp, "corp", "upgrade"), Space::existing(OPERATOR));
     let await_servers = |policy: &str| {
-        let deployed = || corp.space.get("deployment/corp-server")["spec"]["template"]["spec"]["containers"][0]["imagePullPolicy"].clone();
+        let deployed = || {
+            corp.space.get("deployment/corp-server")["spec"]["template"]["spec"]["containers"][0]["imagePullPolicy"]
+                .clone()
+        };
         eventually("the servers' template follows", || expect(deployed(), |it| it == policy));
         corp.space.kubectl("rollout status deployment/corp-server --timeout=4m");
     };
@@ -28,7 +31,8 @@ fn upgrades_a_restart_of_the_servers_and_a_new_webhook_ca_fail_no_request() {
     let admissions = Repeated::start("admissions", Duration::from_millis(500), || {
         let metadata = json!({"name": "trial", "annotations": {"rollcall.dev/app": "wiki"}});
         let pod = json!({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": {"containers": [sample_app("Trial")]}});
-        attempt(&mut Space::existing("upgrade").command("create --dry-run=server --filename -"), &pod.to_string()).unwrap();
+        attempt(&mut Space::existing("upgrade").command("create --dry-run=server --filename -"), &pod.to_string())
+            .unwrap();
     });
     let old_authority = operator.secret_file(WEBHOOK_SECRET, "ca.crt");
     operator.kubectl(&format!("annotate secret {WEBHOOK_SECRET} rollcall.dev/rotate=now"));
@@ -82,7 +86,9 @@ fn a_realm_recovers_by_itself_from_an_uninstall_that_outlasts_every_certificate(
         assert!(["ca.crt", "tls.crt"].iter().all(|file| space.validity(secret, file).not_after <= clock::now()));
     }
     let expired = wiki.trust();
-    assert!(rollcall_pki::Validity::of_pem(expired["authoritiesPem"].as_str().unwrap()).unwrap().not_after <= clock::now());
+    assert!(
+        rollcall_pki::Validity::of_pem(expired["authoritiesPem"].as_str().unwrap()).unwrap().not_after <= clock::now()
+    );
     // Some pods have run throughout, and one starts with what has expired.
     space.kubectl("delete pod brief-etcd-0 --wait=false");
 
@@ -138,7 +144,10 @@ fn rollcalls_own_pods_are_confined_and_read_only_the_secrets_that_they_need() {
         for container in pods.iter().flat_map(|pod| pod["spec"]["containers"].as_array().unwrap()) {
             assert_eq!(container["securityContext"]["readOnlyRootFilesystem"], true);
             let set = ["/requests/cpu", "/requests/memory", "/limits/memory"];
-            assert!(set.iter().all(|path| container["resources"].pointer(path).is_some_and(Value::is_string)), "{container}");
+            assert!(
+                set.iter().all(|path| container["resources"].pointer(path).is_some_and(Value::is_string)),
+                "{container}"
+            );
         }
     }
     let may = |action: &str| {
@@ -161,7 +170,11 @@ fn rollcalls_own_pods_are_confined_and_read_only_the_secrets_that_they_need() {
 
 #[test]
 fn a_mistake_in_the_charts_values_is_refused_by_name() {
-    for (value, named) in [("operator.replica=3", "replica"), ("webhook.authorityLifetime=1y", "authorityLifetime"), ("namespaces=sso", "namespaces")] {
+    for (value, named) in [
+        ("operator.replica=3", "replica"),
+        ("webhook.authorityLifetime=1y", "authorityLifetime"),
+        ("namespaces=sso", "namespaces"),
+    ] {
         let mut template = helm();
         template.args(["template", "--kube-version", "1.33.0", "--set", value]).arg(repository("charts/rollcall"));
         let refusal = attempt(&mut template, "").unwrap_err();

@@ -19,7 +19,8 @@ fn is_done(request: &str) -> impl Fn(&Value) -> bool {
 fn await_new_trust(wiki: &Wiki, before: &Value) -> Value {
     eventually("the old keys are trusted no more", || {
         expect(wiki.trust(), |now| {
-            let one_of_each = now["authoritiesPem"].as_str().unwrap().matches("BEGIN").count() == 1 && now["listKeys"][1].is_null();
+            let one_of_each =
+                now["authoritiesPem"].as_str().unwrap().matches("BEGIN").count() == 1 && now["listKeys"][1].is_null();
             one_of_each && now["authoritiesPem"] != before["authoritiesPem"] && now["listKeys"] != before["listKeys"]
         })
     })
@@ -30,11 +31,16 @@ fn three_rotations_fail_no_request_though_the_operator_is_killed_during_one() {
     let corp = Corp::alone();
     let (realm, operator) = (&corp.space, Space::existing(OPERATOR));
     let wiki = Wiki::start(&corp, "corp", "rotation");
-    let (online, offline, alice) = (Client::install(), Client::install(), corp.organisation.issue("alice", KeyType::P256));
+    let (online, offline, alice) =
+        (Client::install(), Client::install(), corp.organisation.issue("alice", KeyType::P256));
     offline.log_in(&corp, &alice);
     run(&mut offline.rollcall("logout"));
     online.log_in(&corp, &alice);
-    let servers = || realm.kubectl("get pods --selector app.kubernetes.io/component=server,rollcall.dev/realm-name=corp --output name");
+    let servers = || {
+        realm.kubectl(
+            "get pods --selector app.kubernetes.io/component=server,rollcall.dev/realm-name=corp --output name",
+        )
+    };
     let (first_servers, first_etcd_ca, mut trust) = (servers(), realm.secret_file("corp-etcd", "ca.crt"), wiki.trust());
     let load = wiki.load();
 
@@ -62,7 +68,10 @@ fn three_rotations_fail_no_request_though_the_operator_is_killed_during_one() {
     offline.log_in(&corp, &alice);
     for name in ["realm-ca", "user-ca", "etcd-ca", "etcd-member", "etcd-client", "signing-key", "sealing-key"] {
         let expiry = realm.status_item("corp", "expiries", name);
-        assert!(expiry["renews"].is_string() && expiry["expires"].is_string() != name.ends_with("-key"), "{name}: {expiry}");
+        assert!(
+            expiry["renews"].is_string() && expiry["expires"].is_string() != name.ends_with("-key"),
+            "{name}: {expiry}"
+        );
     }
     wiki.space.remove();
 }
@@ -71,9 +80,13 @@ fn three_rotations_fail_no_request_though_the_operator_is_killed_during_one() {
 fn issue_authority(space: &Space, folder: &Path, new_key: &str, extensions: &str) -> String {
     openssl(folder, new_key);
     let signed_by_root = "-CA ca.crt -CAkey ca.key -days 90 -addext keyUsage=critical,keyCertSign";
-    openssl(folder, &format!("req -x509 -key tls.key -out own.crt -subj /O=Example/CN=sso {signed_by_root} {extensions}"));
+    openssl(
+        folder,
+        &format!("req -x509 -key tls.key -out own.crt -subj /O=Example/CN=sso {signed_by_root} {extensions}"),
+    );
     let read = |file| std::fs::read_to_string(folder.join(file)).unwrap();
-    let files = json!({"tls.crt": read("own.crt") + &read("ca.crt"), "tls.key": read("tls.key"), "ca.crt": read("ca.crt")});
+    let files =
+        json!({"tls.crt": read("own.crt") + &read("ca.crt"), "tls.key": read("tls.key"), "ca.crt": read("ca.crt")});
     let mut secret = secret("own-ca", files);
     secret["type"] = "kubernetes.io/tls".into();
     space.apply(&secret);

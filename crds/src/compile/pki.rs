@@ -42,8 +42,16 @@ pub(super) fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets
             own_authority,
         },
         certificate_lifetime: lifetime("certificateLifetime", &spec.certificate_lifetime, rules::LEAF_LIFETIME),
-        etcd_authority_lifetime: lifetime("etcdAuthorityLifetime", &spec.etcd_authority_lifetime, rules::ETCD_AUTHORITY_LIFETIME),
-        etcd_certificate_lifetime: lifetime("etcdCertificateLifetime", &spec.etcd_certificate_lifetime, rules::ETCD_LEAF_LIFETIME),
+        etcd_authority_lifetime: lifetime(
+            "etcdAuthorityLifetime",
+            &spec.etcd_authority_lifetime,
+            rules::ETCD_AUTHORITY_LIFETIME,
+        ),
+        etcd_certificate_lifetime: lifetime(
+            "etcdCertificateLifetime",
+            &spec.etcd_certificate_lifetime,
+            rules::ETCD_LEAF_LIFETIME,
+        ),
         etcd_request: request(ROTATE_ETCD),
     }
 }

@@ -199,3 +199,20 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_ca_of_ones_own_must_be_a_ca_with_its_own_key() {
+    let now = rollcall_protocol::time::Timestamp(1_800_000_000_000);
+    let authority = rollcall_pki::Authority::generate("own", now, Duration::from_hours(1)).unwrap();
+    let leaf = rollcall_pki::Leaf::new("leaf", Vec::new(), rollcall_pki::Usage::Server, Duration::from_hours(1));
+    let (own, leaf) = (authority.pem(), &authority.issue(&leaf, now).unwrap());
+    let reason = |certificate: &rollcall_pki::CertifiedKey, key: &rollcall_pki::CertifiedKey| {
+        let files = [("tls.crt", certificate.certificate_pem.as_bytes()), ("tls.key", key.key_pem.expose().as_bytes())];
+        compile_realm("pki: {authoritySecretName: all}", &files).err().map(|problems| problems[0].reason)
+    };
+    assert_eq!(
+        [reason(own, own), reason(own, leaf), reason(leaf, leaf)],
+        [None, Some(Reason::SecretInvalid), Some(Reason::SecretInvalid)]
+    );
+    assert_eq!(compile_realm("pki: {keyLifetime: 59s}", &[]).unwrap_err()[0].field, "spec.pki.keyLifetime");
+}

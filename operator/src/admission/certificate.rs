@@ -70,7 +70,8 @@ impl Certifier {
         let seen = store.get(NAME).await?;
         let before = seen.as_ref().map(Files::of).unwrap_or_default();
         let request = seen.as_ref().and_then(|secret| secret.annotation(ROTATE)).filter(|value| !value.is_empty());
-        let schedule = Schedule { name: "Rollcall webhook", lifetime: self.options.webhook_authority_lifetime, request };
+        let schedule =
+            Schedule { name: "Rollcall webhook", lifetime: self.options.webhook_authority_lifetime, request };
         let mut issuer = Issuer::load(&before, &schedule, now)?;
         let waiting_for = self.laggard(&issuer, now).await?;
         let step = issuer.step(&schedule, waiting_for.is_none(), now)?;
@@ -106,8 +107,10 @@ impl Certifier {
                 Ok((!self.published.as_ref().is_some_and(settled)).then(|| "the API servers".to_owned()))
             }
             Stage::Switched => {
-                let selection = ListParams::default().labels(&format!("app.kubernetes.io/name=rollcall,{COMPONENT}=operator"));
-                let replicas = self.cluster.objects(kinds::POD, self.cluster.0.default_namespace()).list(selection).await?;
+                let selection =
+                    ListParams::default().labels(&format!("app.kubernetes.io/name=rollcall,{COMPONENT}=operator"));
+                let replicas =
+                    self.cluster.objects(kinds::POD, self.cluster.0.default_namespace()).list(selection).await?;
                 let handshake = Handshake { trusting: issuer.authorities.certificate_pem(), showing: None };
                 for replica in replicas.iter().filter(|replica| pods::is_ready(replica)) {
                     if !handshake.succeeds(replica.text("/status/podIP"), WEBHOOK_PORT, &self.host()).await {

@@ -34,17 +34,16 @@ pub fn keep_certified(cluster: Cluster, options: Options) -> Tls {
     let (publish, tls) = watch::channel(None);
     tokio::spawn(async move {
         loop {
-            let pause =
-                match certifier.ensure().await.and_then(|issued| Ok(rollcall_pki::tls::server(&issued)?)) {
-                    Ok(config) => {
-                        publish.send_replace(Some(TlsAcceptor::from(Arc::new(config))));
-                        CHECK_INTERVAL
-                    }
-                    Err(error) => {
-                        tracing::warn!(%error, "cannot check the webhooks' certificate");
-                        RETRY_INTERVAL
-                    }
-                };
+            let pause = match certifier.ensure().await.and_then(|issued| Ok(rollcall_pki::tls::server(&issued)?)) {
+                Ok(config) => {
+                    publish.send_replace(Some(TlsAcceptor::from(Arc::new(config))));
+                    CHECK_INTERVAL
+                }
+                Err(error) => {
+                    tracing::warn!(%error, "cannot check the webhooks' certificate");
+                    RETRY_INTERVAL
+                }
+            };
             tokio::time::sleep(pause).await;
         }
     });

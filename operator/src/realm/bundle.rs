@@ -116,7 +116,15 @@ mod tests {
         let generate = || RealmKeys::generate(&"sso/corp".parse().unwrap(), Timestamp(1 << 40)).unwrap();
         let keys = previous.map_or_else(generate, |bundle| bundle.keys.clone());
         let etcd = EtcdAccess { endpoints: Vec::new(), prefix: "/".into(), tls: None };
-        plan(&Inputs { compiled, apps, previous, keys, leaf_lifetime: Duration::from_hours(24), etcd, now: Timestamp(now) })
+        plan(&Inputs {
+            compiled,
+            apps,
+            previous,
+            keys,
+            leaf_lifetime: Duration::from_hours(24),
+            etcd,
+            now: Timestamp(now),
+        })
     }
 
     fn names(plan: &Plan) -> Vec<&str> {

@@ -24,7 +24,13 @@ pub struct Delivered {
 }
 
 /// `servers` is what they said before this pass changed anything.
-pub async fn deliver(owned: &Owned<'_>, realm: &SsoRealm, apps: &[ProtectedApp], servers: &Answers, now: Timestamp) -> Result<Delivered, Fault> {
+pub async fn deliver(
+    owned: &Owned<'_>,
+    realm: &SsoRealm,
+    apps: &[ProtectedApp],
+    servers: &Answers,
+    now: Timestamp,
+) -> Result<Delivered, Fault> {
     let (frame, secrets) = (owned.frame, secrets(owned, realm).await?);
     let compiled = compile::realm(realm, &secrets).map_err(|problems| bundle::fault(&problems));
     let seen = owned.secret(servers::bundle_name(frame)).await?;

@@ -167,7 +167,9 @@ mod tests {
             })
         };
         let trusted =
-            Trusted::new([&rollcall_pki::Authority::generate("etcd", rollcall_runtime::clock::now(), LEAF_LIFETIME).unwrap()]);
+            Trusted::new([
+                &rollcall_pki::Authority::generate("etcd", rollcall_runtime::clock::now(), LEAF_LIFETIME).unwrap()
+            ]);
         let (ca, blocks_rollout) =
             (&*trusted.mark(), |member: &Value, set: &Value| blocks_rollout(member, set, &trusted));
         assert!(blocks_rollout(&member("old", ca, "False"), &set(2)));

@@ -49,7 +49,9 @@ impl Realms {
         }
         telemetry::realm_ready(&id.to_string(), faults.clone().next().is_none());
         self.record(id, report);
-        let details = progress.iter().flat_map(|it| [("rotations".into(), json!(it.rotations)), ("expiries".into(), json!(it.expiries))]);
+        let details = progress
+            .iter()
+            .flat_map(|it| [("rotations".into(), json!(it.rotations)), ("expiries".into(), json!(it.expiries))]);
         conditions::publish_with(&self.cluster, kinds::REALM, resource, &checks, details.collect()).await?;
         Ok(faults.next().is_none() && !progress.is_some_and(|progress| progress.is_under_way()))
     }
@@ -85,7 +87,13 @@ impl Realms {
             serving,
         };
         Ok((
-            vec![("Accepted", accepted), ("EtcdReady", etcd), ("ServersReady", servers), ("Exposed", exposure), ("KeysCurrent", delivered.progress.check())],
+            vec![
+                ("Accepted", accepted),
+                ("EtcdReady", etcd),
+                ("ServersReady", servers),
+                ("Exposed", exposure),
+                ("KeysCurrent", delivered.progress.check()),
+            ],
             report,
             Some(delivered.progress),
         ))

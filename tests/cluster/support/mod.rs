@@ -12,8 +12,8 @@ mod workloads;
 pub use client::Client;
 pub use command::{attempt, eventually, expect, openssl, run};
 pub use install::{
-    Corp, IMAGE, OPERATOR, PASSWORD, SPARE, TOOLS_IMAGE, USERS, fixture, helm, realm_manifest, release, release_of, repository, secret,
-    users_secret,
+    Corp, IMAGE, OPERATOR, PASSWORD, SPARE, TOOLS_IMAGE, USERS, fixture, helm, realm_manifest, release, release_of,
+    repository, secret, users_secret,
 };
 pub use load::{Repeated, Wiki};
 pub use rotations::{WEBHOOK_SECRET, leader};

@@ -23,8 +23,13 @@ pub const NAME: &str = "etcd";
 const SERVERS: &str = "the servers to load their bundle";
 
 impl Keeper<'_> {
-    pub(super) async fn step_etcd(&self, files: &Files, progress: &mut Progress) -> Result<(Issuer, Option<Step>), Fault> {
-        let (name, lifetime) = (format!("Rollcall {} etcd", self.owned.frame.id.name()), self.pki.etcd_authority_lifetime);
+    pub(super) async fn step_etcd(
+        &self,
+        files: &Files,
+        progress: &mut Progress,
+    ) -> Result<(Issuer, Option<Step>), Fault> {
+        let (name, lifetime) =
+            (format!("Rollcall {} etcd", self.owned.frame.id.name()), self.pki.etcd_authority_lifetime);
         let schedule = Schedule { name: &name, lifetime, request: self.pki.etcd_request.as_deref() };
         let mut issuer = Issuer::load(files, &schedule, self.now)?;
         let laggard = self.etcd_laggard(&issuer).await?;
@@ -67,8 +72,11 @@ impl Keeper<'_> {
             return Ok(None);
         }
         let generation = self.previous.map_or(u64::MAX, |bundle| bundle.generation);
-        let loaded = self.servers.iter().all(|(_, status)| status.as_ref().is_some_and(|it| it.generation >= generation));
-        let Some((access, _)) = self.given_access().filter(|(_, tls)| loaded && tls.authorities_pem == issuer.trust_pem()) else {
+        let loaded =
+            self.servers.iter().all(|(_, status)| status.as_ref().is_some_and(|it| it.generation >= generation));
+        let Some((access, _)) =
+            self.given_access().filter(|(_, tls)| loaded && tls.authorities_pem == issuer.trust_pem())
+        else {
             return Ok(Some(SERVERS.to_owned()));
         };
         let mark = Trusted::new(issuer.authorities.all()).mark();

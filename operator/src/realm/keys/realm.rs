@@ -26,7 +26,13 @@ pub fn generate(realm: &RealmId, pki: &CompiledPki, now: Timestamp) -> Result<Re
 }
 
 /// With the fault that holds the CA as it is, if there is one. That never keeps the servers from getting their settings.
-pub fn step(keys: &mut RealmKeys, realm: &RealmId, pki: &CompiledPki, servers: &Answers, now: Timestamp) -> (Option<Step>, Option<Fault>) {
+pub fn step(
+    keys: &mut RealmKeys,
+    realm: &RealmId,
+    pki: &CompiledPki,
+    servers: &Answers,
+    now: Timestamp,
+) -> (Option<Step>, Option<Fault>) {
     let mut policy = pki.policy.clone();
     let unusable = policy.own_authority.as_ref().and_then(|own| try_out(own, realm, now).err());
     if unusable.is_some() || pki.own_authority_missing {
@@ -42,25 +48,44 @@ pub fn step(keys: &mut RealmKeys, realm: &RealmId, pki: &CompiledPki, servers: &
 fn try_out(authority: &Authority, realm: &RealmId, now: Timestamp) -> Result<(), Fault> {
     let host = control_host(realm);
     let issued = authority.issue(&Leaf::new("trial", vec![host.clone()], Usage::Server, Duration::from_secs(60)), now);
-    issued.and_then(|leaf| verify(&leaf.certificate_pem, &host, &authority.own_certificate_pem(), now)).map_err(|error| {
-        Fault::new("AuthorityUnusable", format!("the CA of spec.pki.authoritySecretName cannot certify {host}: {error}"))
-    })
+    issued.and_then(|leaf| verify(&leaf.certificate_pem, &host, &authority.own_certificate_pem(), now)).map_err(
+        |error| {
+            Fault::new(
+                "AuthorityUnusable",
+                format!("the CA of spec.pki.authoritySecretName cannot certify {host}: {error}"),
+            )
+        },
+    )
 }
 
 fn reports(keys: &RealmKeys, servers: &Answers) -> Result<Reports, Error> {
     Reports::new(keys, &Vec::from_iter(servers.iter().map(|(_, status)| status.clone())))
 }
 
-pub fn describe(keys: &RealmKeys, pki: &CompiledPki, servers: &Answers, progress: &mut Progress, now: Timestamp) -> Result<(), Error> {
+pub fn describe(
+    keys: &RealmKeys,
+    pki: &CompiledPki,
+    servers: &Answers,
+    progress: &mut Progress,
+    now: Timestamp,
+) -> Result<(), Error> {
     let waiting_for = match reports(keys, servers)? {
         Reports { servers_behind: 0, filters_behind: 0, .. } => None,
-        Reports { servers_behind: 0, filters_behind, .. } => Some(format!("filters to load their trust file: {filters_behind}")),
-        Reports { servers_behind, .. } => Some(format!("servers to load their bundle and reach etcd: {servers_behind}")),
+        Reports { servers_behind: 0, filters_behind, .. } => {
+            Some(format!("filters to load their trust file: {filters_behind}"))
+        }
+        Reports { servers_behind, .. } => {
+            Some(format!("servers to load their bundle and reach etcd: {servers_behind}"))
+        }
     };
     let (stage, since, request) = (keys.stage(), keys.stage_began(), keys.last_request());
     progress.rotation(Standing { name: NAME, stage, since, request, waiting_for }, now);
     let is_ours = pki.policy.own_authority.is_none() && !pki.own_authority_missing;
-    progress.certificate("realm-ca", keys.authority.certificate_pem(), is_ours.then_some(pki.policy.authority_lifetime))?;
+    progress.certificate(
+        "realm-ca",
+        keys.authority.certificate_pem(),
+        is_ours.then_some(pki.policy.authority_lifetime),
+    )?;
     progress.certificate("user-ca", keys.user_authority.certificate_pem(), Some(Duration::MAX))?;
     for name in ["signing-key", "sealing-key"] {
         progress.key(name, keys.keys_due(&pki.policy));

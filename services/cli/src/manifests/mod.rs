@@ -32,6 +32,7 @@ pub(crate) struct Realm {
     pub(crate) compiled: CompiledRealm,
     pub(crate) place: Place,
     pub(crate) app_places: BTreeMap<AppId, Place>,
+    pub(crate) sets_pki: bool,
 }
 
 pub(crate) fn load(sources: &[Source], missing: Missing) -> Result<Loaded, Vec<Finding>> {
@@ -75,7 +76,7 @@ impl Loader<'_> {
                 app_places.insert(id.clone(), place.clone());
             }
         }
-        Some(Realm { compiled, place: place.clone(), app_places })
+        Some(Realm { compiled, place: place.clone(), app_places, sets_pki: realm.spec.pki.is_some() })
     }
 
     fn secrets(&self, namespace: &str, realm: &SsoRealm) -> Result<Secrets, Finding> {

@@ -50,7 +50,7 @@ pub(super) struct FilterPlan {
 
 impl Plan {
     pub(crate) fn new(sources: &[Source], layout: &Layout) -> Result<Self, Vec<Finding>> {
-        let Realm { compiled, place, app_places } = only_realm(sources)?;
+        let Realm { compiled, place, app_places, .. } = only_realm(sources)?;
         let settings = compiled.settings;
         let server = layout.front(settings.id.as_str(), &settings.url);
         let mut filters = BTreeMap::new();
@@ -85,6 +85,9 @@ impl Plan {
 fn only_realm(sources: &[Source]) -> Result<Realm, Vec<Finding>> {
     let mut realms = manifests::load(sources, Missing::Refused)?.realms.into_iter();
     match (realms.next(), realms.next()) {
+        (Some(realm), None) if realm.sets_pki => {
+            Err(vec![realm.place.finding("spec.pki", "only the operator rotates keys; remove this for rollcall up")])
+        }
         (Some(realm), None) => Ok(realm),
         (_, Some(second)) => {
             Err(vec![second.place.finding("kind", "this is a second realm; run one rollcall up for each")])
