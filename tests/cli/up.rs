@@ -181,6 +181,8 @@ async fn a_start_that_cannot_work_says_why_and_changes_nothing() {
     let up = |manifests: &str| rollcall(&["up", "-f", "-", "--data-dir", folder.path().to_str().unwrap()], manifests);
     let looping = up(&setup.with_app(&format!("http://more.localhost:{}", setup.app_port), ""));
     assert!(looping.code == 3 && looping.stderr.contains("where the app itself listens"), "{}", looping.stderr);
+    let rotating = up(&setup.manifests.replacen("identityStores:", "pki: {keyLifetime: 24h}\n  identityStores:", 1));
+    assert!(rotating.code == 3 && rotating.stderr.contains("only the operator rotates"), "{}", rotating.stderr);
 
     let mut laptop = Laptop::up(&setup.manifests, &[]).await;
     let second = up(&setup.manifests);

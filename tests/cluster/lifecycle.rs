@@ -116,7 +116,9 @@ fn the_plain_manifests_run_the_examples() {
         }
         let text = text.replace("--namespaces=rollcall", "--namespaces=HERE").replace("[docs]", "[HERE]");
         let text = text.replace("sso/corp", "HERE/corp").replace("HERE", &space.name);
-        attempt(&mut space.command(&format!("{action} --filename -")), &text).unwrap();
+        let kept = |object: &&str| action == "delete" && object.contains("resource-policy: keep");
+        let objects = Vec::from_iter(text.split("\n---\n").filter(|object| !kept(object)));
+        attempt(&mut space.command(&format!("{action} --filename -")), &objects.join("\n---\n")).unwrap();
     };
     kubectl("apply", "deploy/rollcall.yaml");
     space.apply(&users_secret(&USERS));
