@@ -5,7 +5,8 @@ use serde_json::Value;
 use crate::json::Fields;
 use crate::protection::{APP, GROUPS, PORT, Protection, REALM, URL, is_requested};
 
-/// Marks a template's annotation as a copy, to go when the workload's goes.
+/// Marks a template's annotation as a copy, to go when the workload's goes. Its value is the generation at which the
+/// workload was annotated, which tells the present copy from one that a rollback brings back.
 const INHERITED: &str = "rollcall.dev/inherited";
 const TEMPLATE: &str = "/spec/template";
 
@@ -15,10 +16,11 @@ const TEMPLATE: &str = "/spec/template";
 pub fn inherit(workload: &Value, old: Option<&Value>) -> Result<(Value, Option<String>), String> {
     let mut workload = workload.clone();
     let mut warning = None;
+    let mark = old.filter(|old| is_requested(old)).and_then(|old| old.at(TEMPLATE).annotation(INHERITED));
     if let Some(old) = old.filter(|old| is_requested(old) && !is_requested(&workload)) {
-        if is_inherited(workload.at(TEMPLATE)) {
-            copy_into_template(&mut workload, None);
-        } else if !is_requested(workload.at(TEMPLATE)) {
+        if mark.is_some() && workload.at(TEMPLATE).annotation(INHERITED) == mark {
+            copy_into_template(&mut workload, None, None);
+        } else if !has_own_annotation(workload.at(TEMPLATE)) {
             // Removing the annotation leaves our copy in the template. `kubectl rollout undo` takes both.
             for key in [APP, REALM, URL, GROUPS, PORT] {
                 workload.annotate(key, old.annotation(key));
@@ -31,8 +33,9 @@ pub fn inherit(workload: &Value, old: Option<&Value>) -> Result<(Value, Option<S
         && let Some(Protection { app, .. }) = Protection::of_workload(&workload)?
     {
         let template = workload.at(TEMPLATE);
-        if is_inherited(template) || !is_requested(template) {
-            copy_into_template(&mut workload, Some(&app));
+        if !has_own_annotation(template) {
+            let generation = old.map_or(0, |old| old.number("/metadata/generation")).saturating_add(1).to_string();
+            copy_into_template(&mut workload, Some(&app), mark.or(Some(&generation)));
         } else if template.annotation(APP).unwrap_or(workload.name()) != app {
             return Err(format!(
                 "the workload names the app {app}, and its pod template another: remove one of the two"
@@ -42,15 +45,15 @@ pub fn inherit(workload: &Value, old: Option<&Value>) -> Result<(Value, Option<S
     Ok((workload, warning))
 }
 
-fn is_inherited(template: &Value) -> bool {
-    template.annotation(INHERITED).is_some()
+fn has_own_annotation(template: &Value) -> bool {
+    is_requested(template) && template.annotation(INHERITED).is_none()
 }
 
 /// Only the app's name is copied, so that changing who may enter restarts nothing.
-fn copy_into_template(workload: &mut Value, app: Option<&str>) {
+fn copy_into_template(workload: &mut Value, app: Option<&str>, mark: Option<&str>) {
     let template = workload.slot(TEMPLATE);
     template.annotate(APP, app);
-    template.annotate(INHERITED, app.map(|_| "true"));
+    template.annotate(INHERITED, mark);
 }
 
 #[cfg(test)]
@@ -108,7 +111,8 @@ mod tests {
                     Edit::RollBack { revision, annotations: true } => new = revision.get(&history).clone(),
                     Edit::RollBack { revision, .. } => new["spec"] = revision.get(&history)["spec"].clone(),
                 }
-                let (stored, _) = inherit(&new, Some(&old)).unwrap();
+                let (mut stored, _) = inherit(&new, Some(&old)).unwrap();
+                stored["metadata"]["generation"] = history.len().into();
                 let (own, in_template) = (stored.annotation(APP), stored.at(TEMPLATE).annotation(APP));
                 prop_assert!(own.is_none() || own == in_template);
                 match edit {
