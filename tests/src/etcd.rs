@@ -14,6 +14,8 @@ pub const PREFIX: &str = "/rollcall/test/";
 pub struct Etcd {
     pub members: Vec<Process>,
     pub endpoints: Vec<String>,
+    /// Off for speed. It counts from the next restart.
+    pub syncs_to_disk: bool,
     peers: Vec<String>,
     data: TempDir,
 }
@@ -21,7 +23,13 @@ pub struct Etcd {
 impl Etcd {
     pub async fn start(members: usize) -> Self {
         let urls = || (0..members).map(|_| format!("http://127.0.0.1:{}", free_port())).collect();
-        let mut etcd = Self { members: Vec::new(), endpoints: urls(), peers: urls(), data: TempDir::new().unwrap() };
+        let mut etcd = Self {
+            members: Vec::new(),
+            endpoints: urls(),
+            syncs_to_disk: false,
+            peers: urls(),
+            data: TempDir::new().unwrap(),
+        };
         etcd.restart().await;
         etcd
     }
@@ -35,7 +43,8 @@ impl Etcd {
             command.arg(format!("--name=m{index}")).arg("--data-dir").arg(self.data.path().join(index.to_string()));
             command.args(["--listen-client-urls", client, "--advertise-client-urls", client]);
             command.args(["--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer]);
-            command.args(["--initial-cluster", &cluster.join(","), "--log-level=error", "--unsafe-no-fsync"]);
+            command.args(["--initial-cluster", &cluster.join(","), "--log-level=error"]);
+            command.args((!self.syncs_to_disk).then_some("--unsafe-no-fsync"));
             self.members.push(Process::spawn(&mut command));
         }
         let store = self.store().await;

@@ -5,6 +5,7 @@ mod etcd;
 pub mod keys;
 pub mod laptop;
 mod process;
+pub mod prometheus;
 mod realm;
 mod relay;
 pub mod settings;

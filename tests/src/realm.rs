@@ -25,6 +25,8 @@ pub struct Realm {
     pub servers: Vec<Server>,
     pub etcd: Etcd,
     pub bundle: ServerBundle,
+    /// For the servers and filters that are started from now on.
+    pub environment: Vec<(&'static str, String)>,
     folder: TempDir,
 }
 
@@ -32,6 +34,7 @@ pub struct Server {
     pub web_port: u16,
     pub control_port: u16,
     pub health_port: u16,
+    pub metrics_port: u16,
     /// `None` once killed.
     pub process: Option<Process>,
 }
@@ -49,6 +52,7 @@ pub struct Filter {
     pub process: Process,
     pub port: u16,
     pub health_port: u16,
+    pub metrics_port: u16,
 }
 
 impl Realm {
@@ -71,12 +75,24 @@ impl Realm {
             filter_tokens: BTreeMap::new(),
             settings,
         };
-        let server =
-            |_| Server { web_port: free_port(), control_port: free_port(), health_port: free_port(), process: None };
+        let server = |_| Server {
+            web_port: free_port(),
+            control_port: free_port(),
+            health_port: free_port(),
+            metrics_port: free_port(),
+            process: None,
+        };
         let servers: Vec<_> = (0..servers).map(server).collect();
         let front = Relay::start(port, servers.iter().map(|server| server.web_port).collect()).await;
-        let mut realm =
-            Self { url: bundle.settings.url.clone(), front, servers, etcd, bundle, folder: TempDir::new().unwrap() };
+        let mut realm = Self {
+            url: bundle.settings.url.clone(),
+            front,
+            servers,
+            etcd,
+            bundle,
+            environment: Vec::new(),
+            folder: TempDir::new().unwrap(),
+        };
         realm.write_trust();
         realm.publish().await;
         for index in 0..realm.servers.len() {
@@ -100,11 +116,12 @@ impl Realm {
     pub async fn start_server(&mut self, index: usize) {
         let server = &mut self.servers[index];
         let mut command = Command::new(program("rollcall-server"));
-        command.arg("--config-dir").arg(self.folder.path());
+        command.envs(self.environment.clone()).arg("--config-dir").arg(self.folder.path());
         for (flag, port) in [
             ("listen", server.web_port),
             ("control-listen", server.control_port),
             ("health-listen", server.health_port),
+            ("metrics-listen", server.metrics_port),
         ] {
             command.arg(format!("--{flag}=127.0.0.1:{port}"));
         }
@@ -166,17 +183,21 @@ impl Realm {
     }
 
     pub fn spawn_filter(&self, app: &App, port: u16, control_ports: &[u16], flags: &[&str]) -> Filter {
-        let health_port = free_port();
+        let (health_port, metrics_port, mut command) =
+            (free_port(), free_port(), self.filter_command(app, port, control_ports));
+        command
+            .arg(format!("--health-listen=127.0.0.1:{health_port}"))
+            .arg(format!("--metrics-listen=127.0.0.1:{metrics_port}"));
+        Filter { process: Process::spawn(command.args(flags)), port, health_port, metrics_port }
+    }
+
+    pub fn filter_command(&self, app: &App, port: u16, control_ports: &[u16]) -> Command {
         let mut command = Command::new(program("rollcall-filter"));
-        command.args([
-            "run",
-            &format!("--listen=127.0.0.1:{port}"),
-            &format!("--health-listen=127.0.0.1:{health_port}"),
-        ]);
-        command.arg(format!("--upstream-port={}", app.upstream_port)).args(flags);
+        command.envs(self.environment.clone()).args(["run", &format!("--listen=127.0.0.1:{port}")]);
+        command.arg(format!("--upstream-port={}", app.upstream_port));
         command.arg("--trust-file").arg(self.trust_file()).arg("--token-file").arg(self.token_file(app));
         command.args(control_ports.iter().map(|port| format!("--server=127.0.0.1:{port}")));
-        Filter { process: Process::spawn(&mut command), port, health_port }
+        command
     }
 
     pub fn control_ports(&self) -> Vec<u16> {

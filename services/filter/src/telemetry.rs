@@ -130,7 +130,7 @@ pub(crate) fn observe(filter: &Arc<Filter>) {
         filter.roster.config().is_ok().into()
     });
     gauge("rollcall.filter.allow_list.age", "s", "Since a server last confirmed the list.", |filter, started| {
-        clock::steady().since(filter.roster.confirmed_at().max(started)).as_secs_f64()
+        clock::steady().since(filter.roster.confirmed_at().unwrap_or(started)).as_secs_f64()
     });
     gauge("rollcall.filter.allow_list.members", "", "Sign-ons and addresses on the list.", |filter, _| {
         filter.roster.members() as f64

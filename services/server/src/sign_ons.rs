@@ -52,6 +52,7 @@ pub(crate) fn new_row(visit: &Visit, session: &Session, user: &User, methods: Ve
     let realm = &visit.realm;
     SignOn {
         subject: user.subject.clone(),
+        username: user.username.clone(),
         address: visit.address.to_string(),
         address_seen_ms: visit.address_seen_ms(),
         methods,

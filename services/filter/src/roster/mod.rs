@@ -56,8 +56,8 @@ impl Roster {
         Timestamp(self.fresh_until.load(Ordering::Acquire))
     }
 
-    pub(crate) fn confirmed_at(&self) -> Timestamp {
-        Timestamp(self.confirmed_at.load(Ordering::Relaxed))
+    pub(crate) fn confirmed_at(&self) -> Option<Timestamp> {
+        Some(self.confirmed_at.load(Ordering::Relaxed)).filter(|at| *at > 0).map(Timestamp)
     }
 
     pub(crate) fn members(&self) -> usize {

@@ -59,7 +59,11 @@ impl Control for Connection {
             Err(AttestError::Refused(_)) => (Verdict(Outcome::Denied, "refused"), String::new()),
             Err(AttestError::Unavailable(_)) => (Verdict::UNAVAILABLE, String::new()),
         };
-        self.server.audit(Event { app, ..verdict.event(Kind::Credential, "filter-token") });
+        self.server.audit(Event {
+            app,
+            address: self.peer.to_string(),
+            ..verdict.event(Kind::Credential, "filter-token")
+        });
         let app = attested.map_err(|error| match error {
             AttestError::Refused(_) => Status::unauthenticated(error.to_string()),
             AttestError::Unavailable(_) => Status::unavailable(error.to_string()),

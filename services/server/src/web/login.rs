@@ -74,18 +74,19 @@ pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
     let (destination, fields, realm) = (destination(&visit)?, Fields::parse(&body), &visit.realm);
     let username = fields.get("username").trim();
     let again = |status, problem: &str| form(&visit, &destination, status, Some(problem), username);
+    let note = |verdict, user: Option<&User>, id| {
+        visit
+            .server
+            .note_login(Method::Password, verdict, visit.address, |event| destination.describe(user, id, event));
+    };
     if !visit.is_genuine(&fields) {
+        note(Verdict(audit::Outcome::Denied, "stale"), None, None);
         let problem = "That form had expired, or this browser refuses cookies. Try again.";
         return Ok(form(&visit, &destination, StatusCode::FORBIDDEN, Some(problem), ""));
     }
     let account = realm.directory.account_key(username);
     let known_browser = visit.cookie(KNOWN_BROWSER_COOKIE).filter(|known| known.get(16..) == Some(account.as_bytes()));
     let guesser = Guesser { account: &account, address: visit.address, known_browser };
-    let note = |verdict, user: Option<&User>, id| {
-        visit
-            .server
-            .note_login(Method::Password, verdict, visit.address, |event| destination.describe(user, id, event));
-    };
     let failed = |failure: Failure| {
         note((&failure).into(), None, None);
         visit.failed(failure)

@@ -1,0 +1,13 @@
+//! Metrics, traces, the audit trail, dashboards, alerts and the doctor, against real processes and a real Prometheus.
+
+mod audit;
+mod chart;
+mod collector;
+mod doctor;
+mod metrics;
+mod observed;
+mod secrets;
+#[expect(dead_code, reason = "the client's tests use the rest")]
+#[path = "../client/support.rs"]
+mod support;
+mod traces;
