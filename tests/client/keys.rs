@@ -96,6 +96,8 @@ async fn a_certificate_maps_to_a_user_by_the_realms_rule() {
         world.realm.publish().await;
         assert_eq!(computer.log_in(&world.realm, &alice).await.code, if accepted { 0 } else { 5 });
     }
+    world.organisation.reissue(&alice, 1, "subjectAltName=otherName:msUPN;UTF8:root@example.com");
+    assert_eq!(computer.log_in(&world.realm, &alice).await.json()["user"], "root");
 }
 
 #[tokio::test]
@@ -136,4 +138,28 @@ async fn several_realms_and_identities_are_signed_on_at_once() {
     assert_eq!([one.realm.rows().await[0].username.as_str(), &two.realm.rows().await[0].username], ["root", "alice"]);
     assert_eq!(computer.run("logout -o json").await.json()["loggedOut"].as_array().unwrap().len(), 2);
     assert_eq!(std::fs::read_dir(computer.path("agents")).unwrap().count(), 0);
+}
+
+#[tokio::test]
+async fn a_certificates_dates_usages_and_issuer_count_with_or_without_extensions() {
+    let (world, computer, stranger) = (World::start().await, Computer::new(), Organisation::create());
+    let alice = world.organisation.issue("alice", KeyType::Rsa);
+    for (days, extensions, refusal) in [
+        (1, "", None),
+        (-1, "", Some("expired")),
+        (-1, "keyUsage=digitalSignature", Some("expired")),
+        (1, "extendedKeyUsage=serverAuth", Some("not for signing on")),
+        (1, "keyUsage=keyEncipherment", Some("not for signing on")),
+        (1, "basicConstraints=CA:TRUE", Some("not for signing on")),
+    ] {
+        world.organisation.reissue(&alice, days, extensions);
+        let login = computer.log_in(&world.realm, &alice).await;
+        match refusal {
+            Some(why) => login.fails(5, why),
+            None => drop(login.ok()),
+        }
+    }
+    let impostor = stranger.issue("alice", KeyType::Rsa);
+    stranger.reissue(&impostor, 1, "");
+    computer.log_in(&world.realm, &impostor).await.fails(5, "not from an authority");
 }

@@ -101,6 +101,17 @@ impl Organisation {
         user
     }
 
+    /// Another certificate for the user's key, with these extensions. With none, Debian 12's OpenSSL makes version 1.
+    pub fn reissue(&self, user: &Credential, days: i32, extensions: &str) {
+        fs::write(user.path("extensions"), extensions).unwrap();
+        let extensions = if extensions.is_empty() { "" } else { "-extfile extensions" };
+        let key = self.folder.path().join("ca.key");
+        user.openssl(&format!(
+            "x509 -req -in user.csr -CA ca.crt -CAkey {} -days {days} -out user.crt {extensions}",
+            key.display()
+        ));
+    }
+
     pub fn revoke(&self, user: &Credential) {
         self.ca(&format!("-revoke {}", user.certificate().display()));
     }

@@ -9,9 +9,13 @@ use rollcall_protocol::stored::CertificateUse;
 use rollcall_protocol::time::Timestamp;
 use rustls::SignatureScheme;
 use rustls::pki_types::{CertificateDer, UnixTime};
-use webpki::{EndEntityCert, KeyUsage, anchor_from_trusted_cert};
+use webpki::{EndEntityCert, KeyUsage, RawPublicKeyEntity, anchor_from_trusted_cert};
 use x509_parser::asn1_rs::{Any, oid};
-use x509_parser::prelude::{CertificateRevocationList, FromDer, GeneralName, X509Certificate};
+use x509_parser::oid_registry::{
+    OID_PKCS1_SHA256WITHRSA, OID_PKCS1_SHA384WITHRSA, OID_PKCS1_SHA512WITHRSA, OID_SIG_ECDSA_WITH_SHA256,
+    OID_SIG_ECDSA_WITH_SHA384, OID_SIG_ED25519,
+};
+use x509_parser::prelude::{CertificateRevocationList, FromDer, GeneralName, X509Certificate, X509Version};
 
 use crate::inspect::parse;
 use crate::{Authority, Error, Validity, certificates_from_pem, tls};
@@ -52,7 +56,7 @@ pub enum Refused {
     #[error("the certificate has been revoked; ask for a new one")]
     Revoked,
     #[error(
-        "the certificate is not for signing on; it needs X.509 v3, and clientAuth and digitalSignature among any usages"
+        "the certificate is not for signing on; it needs a SHA-2 signature, and clientAuth and digitalSignature among any usages"
     )]
     Unsuitable,
     #[error(
@@ -115,16 +119,22 @@ impl UserTrust {
     ) -> Result<(Holder, CertificateUse), Refused> {
         let chain: Vec<_> = chain.iter().take(MAX_CHAIN).map(|der| CertificateDer::from(der.as_slice())).collect();
         let (leaf_der, intermediates) = chain.split_first().ok_or(Refused::Untrusted)?;
-        let leaf = EndEntityCert::try_from(leaf_der).map_err(|_| Refused::Unsuitable)?;
+        let leaf = parse(leaf_der).map_err(|_| Refused::Unsuitable)?;
+        let public_key = leaf.public_key().raw.into();
+        let public_key = RawPublicKeyEntity::try_from(&public_key).map_err(|_| Refused::Unsuitable)?;
         let schemes = tls::provider().signature_verification_algorithms.mapping.iter();
         let mut algorithms =
             schemes.filter(|(known, _)| *known == SignatureScheme::from(scheme)).flat_map(|(_, all)| *all);
-        if !algorithms.any(|algorithm| leaf.verify_signature(*algorithm, message, signature).is_ok()) {
+        if !algorithms.any(|algorithm| public_key.verify_signature(*algorithm, message, signature).is_ok()) {
             return Err(Refused::BadSignature);
         }
         let mut refusal = Refused::Untrusted;
         for authority in &self.authorities {
-            match authority.path(&leaf, intermediates, now).and_then(|path| self.accept(authority, &path, now)) {
+            let path = match leaf.version() {
+                X509Version::V1 => authority.path_of_v1(&leaf, leaf_der, now),
+                _ => authority.path(leaf_der, intermediates, now),
+            };
+            match path.and_then(|path| self.accept(authority, &path, now)) {
                 Err(Refused::Untrusted) => {}
                 // The same CA may be listed again with another rule.
                 Err(Refused::Nameless) => refusal = Refused::Nameless,
@@ -173,13 +183,41 @@ impl UserTrust {
 }
 
 impl Trusted {
+    /// `openssl x509 -req` long made version 1 by default, which webpki refuses. Such a certificate has no extensions, so
+    /// there is little to check, provided that a listed CA without name constraints signed it directly.
+    fn path_of_v1(&self, leaf: &X509Certificate<'_>, der: &[u8], now: Timestamp) -> Result<Vec<Vec<u8>>, Refused> {
+        let is_issuer = |issuer: X509Certificate<'_>| {
+            issuer.subject().as_raw() == leaf.issuer().as_raw()
+                && matches!(issuer.name_constraints(), Ok(None))
+                && leaf.verify_signature(Some(issuer.public_key())).is_ok()
+        };
+        let issuer =
+            self.certificates.iter().find(|each| parse(each).is_ok_and(is_issuer)).ok_or(Refused::Untrusted)?;
+        let strong = [
+            OID_PKCS1_SHA256WITHRSA,
+            OID_PKCS1_SHA384WITHRSA,
+            OID_PKCS1_SHA512WITHRSA,
+            OID_SIG_ECDSA_WITH_SHA256,
+            OID_SIG_ECDSA_WITH_SHA384,
+            OID_SIG_ED25519,
+        ];
+        if !strong.contains(leaf.signature_algorithm.oid()) || !leaf.extensions().is_empty() {
+            return Err(Refused::Unsuitable);
+        }
+        if Validity::of(leaf).not_before > now {
+            return Err(Refused::OutOfDate);
+        }
+        Ok(vec![der.to_vec(), issuer.to_vec()])
+    }
+
     /// From the leaf up to and including one of this authority's certificates.
     fn path(
         &self,
-        leaf: &EndEntityCert<'_>,
+        leaf: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
         now: Timestamp,
     ) -> Result<Vec<Vec<u8>>, Refused> {
+        let leaf = EndEntityCert::try_from(leaf).map_err(|_| Refused::Unsuitable)?;
         let algorithms = tls::provider().signature_verification_algorithms.all;
         let time = UnixTime::since_unix_epoch(Duration::from_millis(now.0));
         let mut refusal = Refused::Untrusted;
@@ -190,9 +228,11 @@ impl Trusted {
                     let between = path.intermediate_certificates().map(|each| each.der().to_vec());
                     return Ok([leaf.der().to_vec()].into_iter().chain(between).chain([der.to_vec()]).collect());
                 }
-                Err(webpki::Error::CertExpired { .. } | webpki::Error::CertNotValidYet { .. }) => {
-                    refusal = Refused::OutOfDate
-                }
+                Err(
+                    webpki::Error::CertExpired { .. }
+                    | webpki::Error::CertNotValidYet { .. }
+                    | webpki::Error::InvalidCertValidity,
+                ) => refusal = Refused::OutOfDate,
                 Err(webpki::Error::RequiredEkuNotFoundContext(_) | webpki::Error::CaUsedAsEndEntity) => {
                     refusal = Refused::Unsuitable;
                 }
