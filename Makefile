@@ -29,7 +29,7 @@ test-unit: build-tools ## Unit and property tests, in seconds
 	cargo test --locked --workspace --lib --bins
 
 test-e2e: build-tools cluster-tools ## Real processes, etcd and Chromium; SUITES='client realm' and TESTS=NAME pick some
-	.ci/install chromium chromium-driver curl fonts-liberation libfaketime nginx-light opensc openssh-client \
+	.ci/install age chromium chromium-driver curl fonts-liberation libfaketime nginx-light opensc openssh-client \
 	  openssh-server openssl perl postgresql softhsm2
 	cargo build --locked --workspace --bins
 	PATH="$(CLUSTER)/bin:$$PATH" cargo test --locked --workspace --no-fail-fast $(SUITES:%=--test %) -- $(TESTS)

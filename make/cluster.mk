@@ -40,7 +40,7 @@ lint-chart: cluster-tools ## Lint the Helm chart
 	"$(CLUSTER)/bin/helm" lint --strict --quiet charts/rollcall --kube-version 1.33.0 --set 'namespaces={sso}'
 
 test-images: cluster-tools ## Write the images that the cluster tests run
-	.ci/install busybox-static chromium chromium-driver curl openssh-client openssh-server openssl
+	.ci/install age busybox-static chromium chromium-driver curl openssh-client openssh-server openssl
 	$(MAKE) image PROFILE=dev IMAGE=localhost/rollcall:test ARCHIVE="$(CLUSTER)/images/rollcall.tar"
 	$(HARNESS)/with-go $(HARNESS)/fixtures "$(CLUSTER)"
 

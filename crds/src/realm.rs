@@ -7,7 +7,7 @@ use rollcall_protocol::ids::RealmId;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::deployment::{EtcdSettings, Exposure, PodSettings};
+use crate::deployment::{self, BackupSettings, DeletionPolicy, EtcdSettings, Exposure, PodSettings};
 use crate::status::RealmStatus;
 use crate::{Pki, rules};
 
@@ -32,6 +32,7 @@ use crate::{Pki, rules};
 #[serde(rename_all = "camelCase")]
 #[x_kube(validation = rules::no_plain_http(), validation = rules::proxy_protocol_needs_proxies())]
 #[x_kube(validation = Rule::new("!has(self.tls) || self.url.startsWith('https://')").message(TLS_NEEDS_HTTPS))]
+#[x_kube(validation = deployment::store_stays())]
 pub struct SsoRealmSpec {
     /// Where browsers and clients reach the realm, such as https://sso.example.com.
     #[schemars(length(max = 300))]
@@ -84,9 +85,15 @@ pub struct SsoRealmSpec {
     /// The servers' image, resources and scheduling.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub servers: Option<PodSettings>,
-    /// The realm's own etcd.
+    /// The realm's own etcd, or an external one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub etcd: Option<EtcdSettings>,
+    /// Has the operator take backups on a schedule.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub backup: Option<BackupSettings>,
+    /// With Delete, the realm's keys and etcd's volumes are deleted along with it. The default is Retain.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub deletion_policy: Option<DeletionPolicy>,
     /// The realm's Service, and an Ingress or HTTPRoute for it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub expose: Option<Exposure>,

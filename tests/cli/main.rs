@@ -1,5 +1,6 @@
 //! The `rollcall` program on a laptop.
 
+mod backup;
 mod check;
 mod commands;
 mod demo;

@@ -2,6 +2,8 @@
 
 mod admission;
 mod apps;
+mod backup;
+mod etcd;
 mod lifecycle;
 mod probes;
 mod realms;

@@ -88,6 +88,54 @@ spec:
                 maxItems: 256
                 nullable: true
                 type: array
+              backup:
+                description: Has the operator take backups on a schedule.
+                nullable: true
+                properties:
+                  claimName:
+                    description: >-
+                      A PersistentVolumeClaim of yours in the realm's namespace, which the files are
+                      written to.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    type: string
+                  keep:
+                    description: How many backups stay on that volume. The default is 14.
+                    maximum: 1000.0
+                    minimum: 1.0
+                    nullable: true
+                    type: integer
+                  recipients:
+                    description: >-
+                      Public keys from age-keygen. Whoever has one of the private keys can read a
+                      backup, and so forge any sign-on.
+                    items:
+                      maxLength: 2500
+                      pattern: ^age1[a-z0-9]+$
+                      type: string
+                    maxItems: 16
+                    minItems: 1
+                    type: array
+                  schedule:
+                    description: When, as in a CronJob and in UTC, such as "0 * * * *".
+                    maxLength: 100
+                    minLength: 1
+                    type: string
+                required:
+                - claimName
+                - recipients
+                - schedule
+                type: object
+              deletionPolicy:
+                description: >-
+                  With Delete, the realm's keys and etcd's volumes are deleted along with it. The
+                  default is Retain.
+                enum:
+                - Retain
+                - Delete
+                - null
+                nullable: true
+                type: string
               displayName:
                 description: The name on the login page. The default is the realm's name.
                 maxLength: 100
@@ -95,9 +143,53 @@ spec:
                 nullable: true
                 type: string
               etcd:
-                description: The realm's own etcd.
+                description: The realm's own etcd, or an external one.
                 nullable: true
                 properties:
+                  external:
+                    description: >-
+                      An etcd that you run, instead of one of the realm's own. This is chosen when
+                      the realm is created.
+                    nullable: true
+                    properties:
+                      endpoints:
+                        description: A URL for each member, such as https://etcd-0.example.com:2379.
+                        items:
+                          maxLength: 300
+                          pattern: ^https://[^/?#@ ]+$
+                          type: string
+                        maxItems: 9
+                        minItems: 1
+                        type: array
+                      prefix:
+                        description: >-
+                          The realm's keys in etcd start with PREFIX/NAMESPACE/NAME/. The default is
+                          /rollcall.
+                        maxLength: 100
+                        nullable: true
+                        pattern: ^(/[A-Za-z0-9._-]+)+$
+                        type: string
+                      secretName:
+                        description: >-
+                          The Secret with etcd's CA in ca.crt, and a client certificate in tls.crt and
+                          tls.key.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                        type: string
+                    required:
+                    - endpoints
+                    - secretName
+                    type: object
+                  members:
+                    description: "The number of members: 1, 3 or 5. The default is 3. It can be raised later, but not lowered."
+                    format: uint8
+                    maximum: 255.0
+                    minimum: 0.0
+                    nullable: true
+                    type: integer
+                    x-kubernetes-validations:
+                    - message: write 1, 3 or 5
+                      rule: self in [1, 3, 5]
                   pods:
                     description: >-
                       The members' image, resources and scheduling. The image needs etcd 3.6 or later
@@ -608,6 +700,13 @@ spec:
                           type: object
                         type: array
                     type: object
+                  quota:
+                    description: |-
+                      The size of the database above which etcd refuses writes, from 10Mi to 8Gi. The default is half of a volume, and
+                      at most 2Gi.
+                    nullable: true
+                    pattern: ^([1-9][0-9]{1,2}Mi|[1-7][0-9]{3}Mi|[1-8]Gi)$
+                    type: string
                   storage:
                     description: Each member's volume. It can be changed only while no volume is bound.
                     nullable: true
@@ -624,6 +723,9 @@ spec:
                         type: string
                     type: object
                 type: object
+                x-kubernetes-validations:
+                - message: members, quota, pods and storage do not apply to an external etcd; remove them
+                  rule: "!has(self.external) || !(has(self.members) || has(self.quota) || has(self.pods) || has(self.storage))"
               expose:
                 description: The realm's Service, and an Ingress or HTTPRoute for it.
                 nullable: true
@@ -1547,6 +1649,10 @@ spec:
               rule: "!has(self.proxyProtocol) || !self.proxyProtocol || (has(self.trustedProxies) && size(self.trustedProxies) > 0)"
             - message: spec.tls needs an https:// URL; change spec.url, or remove spec.tls
               rule: "!has(self.tls) || self.url.startsWith('https://')"
+            - message: >-
+                a realm cannot move to another etcd or prefix; back it up, create it anew, and
+                restore it
+              rule: "(has(self.etcd) && has(self.etcd.external) ? (has(self.etcd.external.prefix) ? self.etcd.external.prefix : '/rollcall') : '') == (has(oldSelf.etcd) && has(oldSelf.etcd.external) ? (has(oldSelf.etcd.external.prefix) ? oldSelf.etcd.external.prefix : '/rollcall') : '')"
           status:
             description: What the operator last saw.
             nullable: true

@@ -21,12 +21,14 @@ pub const CLAIM: Kind = kind("v1", "PersistentVolumeClaim", "persistentvolumecla
 pub const CLUSTER_ROLE_BINDING: Kind =
     kind("rbac.authorization.k8s.io/v1", "ClusterRoleBinding", "clusterrolebindings");
 pub const CONFIG_MAP: Kind = kind("v1", "ConfigMap", "configmaps");
+pub const CRON_JOB: Kind = kind("batch/v1", "CronJob", "cronjobs");
 pub const DAEMON_SET: Kind = kind("apps/v1", "DaemonSet", "daemonsets");
 pub const DEPLOYMENT: Kind = kind("apps/v1", "Deployment", "deployments");
 pub const DISRUPTION_BUDGET: Kind = kind("policy/v1", "PodDisruptionBudget", "poddisruptionbudgets");
 pub const EVENT: Kind = kind("v1", "Event", "events");
 pub const HTTP_ROUTE: Kind = kind("gateway.networking.k8s.io/v1", "HTTPRoute", "httproutes");
 pub const INGRESS: Kind = kind("networking.k8s.io/v1", "Ingress", "ingresses");
+pub const JOB: Kind = kind("batch/v1", "Job", "jobs");
 pub const LEASE: Kind = kind("coordination.k8s.io/v1", "Lease", "leases");
 pub const POD: Kind = kind("v1", "Pod", "pods");
 pub const REALM: Kind = kind("rollcall.dev/v1alpha1", "SsoRealm", "ssorealms");

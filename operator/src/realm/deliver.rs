@@ -44,11 +44,13 @@ pub async fn deliver(
     let etcd = EtcdAccess {
         endpoints: etcd::endpoints(frame),
         prefix: format!("/rollcall/{}/", frame.id),
-        tls: Some(keys.etcd_tls),
+        tls: keys.etcd_tls,
     };
+    let external = etcd::external(owned, previous).await?;
+    let (etcd, unusable) = external.map_or((etcd, None), |external| (external.access, external.rejected));
     let leaf_lifetime = pki.certificate_lifetime;
     let mut plan = bundle::plan(&Inputs { compiled, apps, previous, keys: keys.realm, leaf_lifetime, etcd, now })?;
-    plan.rejected = plan.rejected.or(keys.damage);
+    plan.rejected = plan.rejected.or(keys.damage).or(unusable);
     owned.store(&seen, plan.files.clone(), SERVER, false).await?;
     Ok(Delivered { plan, etcd_trust: keys.etcd_trust, progress: keys.progress })
 }

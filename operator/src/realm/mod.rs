@@ -1,6 +1,7 @@
 //! Reconciles SsoRealms.
 
 mod accounts;
+mod backups;
 mod bundle;
 mod deliver;
 mod diagnosis;

@@ -75,10 +75,10 @@ impl Owned<'_> {
         Ok(SeenSecret { files: object.as_ref().map(Files::of).unwrap_or_default(), name, object })
     }
 
-    /// A Secret that `outlives` the realm has no owner.
+    /// A Secret that `outlives` the realm has no owner, unless the realm's deletion policy says otherwise.
     pub async fn store(&self, seen: &SeenSecret, files: Files, component: &str, outlives: bool) -> Result<(), Fault> {
         let mut metadata = self.frame.metadata(&seen.name, component);
-        if outlives {
+        if outlives && !self.frame.spec.deletes_data() {
             *metadata.slot("/ownerReferences") = Value::Null;
         }
         let same_owner = |old: &Value| old.at("/metadata/ownerReferences") == metadata.at("/ownerReferences");

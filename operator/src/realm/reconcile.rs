@@ -16,7 +16,7 @@ use super::bundle::Plan;
 use super::frame::Frame;
 use super::owned::Owned;
 use super::poll::{Answers, Server};
-use super::{Realms, Report, Verdict, deliver, poll, run};
+use super::{Realms, Report, Verdict, backups, deliver, etcd, poll, run};
 use crate::cluster::kinds;
 use crate::conditions::{self, Check};
 use crate::fault::Fault;
@@ -73,7 +73,7 @@ impl Realms {
         let delivered = deliver::deliver(&owned, &realm, &apps, &running, clock::now()).await?;
         let (plan, bundle) = (&delivered.plan, &delivered.plan.bundle);
 
-        let etcd = run::etcd(&owned, &delivered.etcd_trust).await;
+        let etcd = etcd::care(&owned, bundle, &delivered.etcd_trust).await;
         let servers = run::servers(&owned, bundle).await;
         let servers = self.bind_accounts().await.and(servers);
         let exposure = run::exposure(&owned, bundle).await;
@@ -86,17 +86,15 @@ impl Realms {
             verdicts: attached.iter().filter_map(|app| verdict(app, plan)).collect(),
             serving,
         };
-        Ok((
-            vec![
-                ("Accepted", accepted),
-                ("EtcdReady", etcd),
-                ("ServersReady", servers),
-                ("Exposed", exposure),
-                ("KeysCurrent", delivered.progress.check()),
-            ],
-            report,
-            Some(delivered.progress),
-        ))
+        let mut checks = vec![
+            ("Accepted", accepted),
+            ("EtcdReady", etcd),
+            ("ServersReady", servers),
+            ("Exposed", exposure),
+            ("KeysCurrent", delivered.progress.check()),
+        ];
+        checks.extend(backups::schedule(&owned).await);
+        Ok((checks, report, Some(delivered.progress)))
     }
 
     async fn ask_servers(&self, id: &RealmId, wanted: fn(&Server) -> bool) -> Answers {

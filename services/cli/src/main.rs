@@ -1,5 +1,6 @@
 //! `rollcall`: the user's client, the admin commands and the one-process mode.
 
+mod backup;
 mod check;
 mod client;
 mod demo;
@@ -59,6 +60,8 @@ enum Admin {
     Audit(client::audit::Args),
     Doctor(client::doctor::Args),
     HashPassword(hash_password::Args),
+    Backup(backup::BackupArgs),
+    Restore(backup::RestoreArgs),
 }
 
 fn main() -> ExitCode {
@@ -89,6 +92,8 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Up(args) => up::run(args).await,
         Command::Check(args) => check::run(args),
         Command::Admin(Admin::HashPassword(args)) => hash_password::run(args),
+        Command::Admin(Admin::Backup(args)) => backup::backup(args).await,
+        Command::Admin(Admin::Restore(args)) => backup::restore(args).await,
         Command::SampleApp(args) => sample_app::run(args).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();

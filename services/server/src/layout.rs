@@ -1,5 +1,7 @@
 //! The keys of the store. Each value is a format byte and then a message of `stored.proto`.
 
+// What must outlive the store is listed in that crate.
+use rollcall_backup::CERTIFICATES;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, InstanceId, SignOnId};
 
@@ -7,7 +9,6 @@ use rollcall_protocol::ids::{AppId, InstanceId, SignOnId};
 pub(crate) const LIVE: &str = "live/";
 const SIGN_ONS: &str = "live/sign-ons/";
 const FILTERS: &str = "live/filters/";
-const CERTIFICATES: &str = "live/certificates/";
 const ENDINGS: &str = "live/endings/";
 
 pub(crate) enum LiveKey {

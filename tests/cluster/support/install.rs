@@ -12,7 +12,7 @@ use super::{Route, Space, attempt, run};
 
 pub const OPERATOR: &str = "operator";
 /// Realms may run here, but `corp` does not.
-pub const SPARE: [&str; 2] = ["spare", "stuck"];
+pub const SPARE: [&str; 4] = ["spare", "stuck", "etcd", "backup"];
 pub const IMAGE: &str = "localhost/rollcall:test";
 pub const TOOLS_IMAGE: &str = "localhost/rollcall-tools:test";
 pub const PASSWORD: &str = "correct horse battery staple";
@@ -88,7 +88,7 @@ pub fn release(action: &str, more: &str) {
 }
 
 pub fn release_of(chart: &Path, action: &str, more: &str) {
-    let listed = ["sso", SPARE[0], SPARE[1]].map(|name| Space::existing(name).name.clone()).join(",");
+    let listed = Vec::from_iter(["sso"].iter().chain(&SPARE).map(|name| Space::existing(name).name.clone())).join(",");
     let values = format!("image.tag=test,etcd.image=localhost/etcd:test,namespaces={{{listed}}}{more}");
     run(helm().args([action, "rollcall"]).arg(chart).args(["--wait", "--set", &values]));
 }
@@ -104,7 +104,7 @@ fn install() -> Corp {
     run(helm().args(["uninstall", "rollcall", "--ignore-not-found"]));
     run(kubectl().args(["delete", "namespaces", "--selector", LABEL, "--timeout=5m"]));
 
-    let own = [OPERATOR, "sso", SPARE[0], SPARE[1]].map(Space::create);
+    let own = Vec::from_iter([OPERATOR, "sso"].into_iter().chain(SPARE).map(Space::create));
     for space in &own {
         space.kubectl(&format!("label namespace {} pod-security.kubernetes.io/enforce=restricted", space.name));
     }

@@ -2,6 +2,7 @@
 
 mod client;
 mod command;
+mod etcd;
 mod install;
 mod load;
 mod rotations;
@@ -11,6 +12,7 @@ mod workloads;
 
 pub use client::Client;
 pub use command::{attempt, eventually, expect, openssl, run};
+pub use etcd::Etcd;
 pub use install::{
     Corp, IMAGE, OPERATOR, PASSWORD, SPARE, TOOLS_IMAGE, USERS, fixture, helm, realm_manifest, release, release_of,
     repository, secret, users_secret,
@@ -18,5 +20,5 @@ pub use install::{
 pub use load::{Repeated, Wiki};
 pub use rotations::{WEBHOOK_SECRET, leader};
 pub use route::Route;
-pub use space::Space;
+pub use space::{Space, kubeconfig};
 pub use workloads::{has_filter, is_ready, sample_app, workload};

@@ -12,7 +12,7 @@ pub(super) const LABEL: &str = "rollcall.dev/test";
 const PREFIX: &str = "rollcall-test-";
 
 /// Never the user's current context.
-pub(super) fn kubeconfig() -> String {
+pub fn kubeconfig() -> String {
     std::env::var("ROLLCALL_TEST_KUBECONFIG").expect("run these tests with `make test-cluster`")
 }
 

@@ -31,7 +31,8 @@ pub struct Keeper<'a> {
 
 pub struct Keys {
     pub realm: RealmKeys,
-    pub etcd_tls: EtcdTls,
+    /// None with an external etcd, whose certificates are not ours.
+    pub etcd_tls: Option<EtcdTls>,
     pub etcd_trust: Trusted,
     pub progress: Progress,
     /// Set when the Secret cannot be read, and the bundle's copy stands in.
@@ -60,12 +61,17 @@ impl Keeper<'_> {
             files = files.with(KEYS_FILE, &keys.to_json());
         }
         realm::describe(&keys, self.pki, self.servers, &mut progress, self.now)?;
+        if super::etcd::is_external(owned.frame) {
+            owned.store(&seen, files, SERVER, true).await?;
+            progress.stepped(realm::NAME, step);
+            return Ok(Keys { realm: keys, etcd_tls: None, etcd_trust: Trusted::new([]), progress, damage });
+        }
         let (issuer, etcd_step) = self.step_etcd(&seen.files, &mut progress).await?;
         owned.store(&seen, issuer.store(files), SERVER, true).await?;
         progress.stepped(realm::NAME, step);
         progress.stepped(etcd::NAME, etcd_step);
 
-        let etcd_tls = self.certify_etcd(&issuer, &mut progress).await?;
+        let etcd_tls = Some(self.certify_etcd(&issuer, &mut progress).await?);
         Ok(Keys { realm: keys, etcd_tls, etcd_trust: Trusted::new(issuer.authorities.all()), progress, damage })
     }
 }

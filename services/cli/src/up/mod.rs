@@ -3,7 +3,7 @@
 mod plan;
 mod ports;
 mod runner;
-mod state;
+pub(crate) mod state;
 mod tasks;
 
 use std::net::IpAddr;

@@ -14,8 +14,8 @@ use rollcall_store::{EmbeddedStore, Store};
 
 use crate::failure::Failure;
 
-const KEYS: &str = "keys.json";
-const STORE: &str = "store.redb";
+pub(crate) const KEYS: &str = "keys.json";
+pub(crate) const STORE: &str = "store.redb";
 const WEB_CA_CERTIFICATE: &str = "web-ca.crt";
 const WEB_CA_KEY: &str = "web-ca.key";
 const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
@@ -34,11 +34,10 @@ impl State {
         Ok(Self { realm, keys, store: Arc::new(EmbeddedStore::in_memory()?), folder: None, issued: HashMap::new() })
     }
 
-    /// Each realm has a folder of its own, so two never share keys.
     pub(super) fn open(data_dir: Option<PathBuf>, realm: &RealmId) -> Result<Self, Failure> {
         let data_dir =
             data_dir.or_else(default_data_dir).ok_or(Failure::failed("there is no home folder; pass --data-dir"))?;
-        let folder = data_dir.join(format!("{}.{}", realm.namespace(), realm.name()));
+        let folder = folder_of(&data_dir, realm);
         create_private_folder(&folder).map_err(|error| unusable(&folder, &error))?;
         // The store's lock also keeps a second process from writing keys of its own.
         let store = Arc::new(EmbeddedStore::open(&folder.join(STORE))?);
@@ -82,12 +81,17 @@ impl State {
     }
 }
 
+/// Each realm has a folder of its own, so two never share keys.
+pub(crate) fn folder_of(data_dir: &Path, realm: &RealmId) -> PathBuf {
+    data_dir.join(format!("{}.{}", realm.namespace(), realm.name()))
+}
+
 fn default_data_dir() -> Option<PathBuf> {
     let chosen = std::env::var_os("XDG_DATA_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
     Some(chosen.or_else(|| Some(std::env::home_dir()?.join(".local/share")))?.join("rollcall"))
 }
 
-fn create_private_folder(folder: &Path) -> io::Result<()> {
+pub(crate) fn create_private_folder(folder: &Path) -> io::Result<()> {
     fs::create_dir_all(folder)?;
     #[cfg(unix)]
     fs::set_permissions(folder, std::os::unix::fs::PermissionsExt::from_mode(0o700))?;
@@ -105,7 +109,7 @@ fn read_or_create(path: &Path, create: impl FnOnce() -> Result<String, Failure>)
 }
 
 /// All or nothing, and with mode 0600 from the start.
-fn write_private(path: &Path, text: &str) -> io::Result<()> {
+pub(crate) fn write_private(path: &Path, text: &str) -> io::Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
     file.write_all(text.as_bytes())?;
     file.as_file().sync_all()?;

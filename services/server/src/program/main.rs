@@ -1,5 +1,6 @@
 //! `rollcall-server`: one replica of a realm's authentication server, on etcd.
 
+mod backups;
 mod bundles;
 mod token_review;
 
@@ -24,6 +25,8 @@ use tokio_util::sync::CancellationToken;
 #[derive(Parser)]
 #[command(name = "rollcall-server", version, group(ArgGroup::new("source").required(true)))]
 struct Arguments {
+    #[command(subcommand)]
+    task: Option<backups::Task>,
     /// The Secret, in this pod's namespace, that holds the realm's bundle
     #[arg(long, group = "source", value_name = "NAME")]
     secret: Option<String>,
@@ -47,6 +50,9 @@ struct Arguments {
 #[tokio::main]
 async fn main() -> ExitCode {
     let arguments = Arguments::parse();
+    if let Some(task) = arguments.task {
+        return backups::run(task, arguments.secret).await;
+    }
     logging::init();
     let stop = CancellationToken::new();
     let stopping = stop.clone();
