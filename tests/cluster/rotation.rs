@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use tokio::runtime::Runtime;
 
 use crate::support::{
-    Client, Corp, OPERATOR, PASSWORD, Repeated, Space, Wiki, eventually, expect, leader, openssl, run, secret,
+    Client, Corp, OPERATOR, PASSWORD, Repeated, Space, TOOLS_IMAGE, Wiki, eventually, expect, leader, openssl, run,
+    secret,
 };
 
 fn is_done(request: &str) -> impl Fn(&Value) -> bool {
@@ -24,6 +25,20 @@ fn await_new_trust(wiki: &Wiki, before: &Value) -> Value {
             one_of_each && now["authoritiesPem"] != before["authoritiesPem"] && now["listKeys"] != before["listKeys"]
         })
     })
+}
+
+/// Stops a pod's process from its node, so that deleting the pod kills it with no chance to hand over.
+fn freeze(space: &Space, pod: &Value) {
+    let container = pod["status"]["containerStatuses"][0]["containerID"].as_str().unwrap().rsplit('/').next().unwrap();
+    let script = "kill -STOP $(busybox grep -ls $CONTAINER /proc/[0-9]*/cgroup | busybox cut -d/ -f3)";
+    space.apply(&json!({"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "freeze"}, "spec": {
+        "nodeName": pod["spec"]["nodeName"],
+        "hostPID": true,
+        "restartPolicy": "Never",
+        "securityContext": {"runAsUser": 65532},
+        "containers": [{"name": "freeze", "image": TOOLS_IMAGE, "command": ["sh", "-c", script], "env": [{"name": "CONTAINER", "value": container}]}],
+    }}));
+    space.kubectl("wait pod/freeze --for=jsonpath={.status.phase}=Succeeded --timeout=2m");
 }
 
 #[test]
@@ -50,8 +65,11 @@ fn three_rotations_fail_no_request_though_the_operator_is_killed_during_one() {
         if request == "first" {
             let killed = leader();
             realm.await_rotation("corp", "realm", |it| it["request"] == request);
+            freeze(&wiki.space, &operator.get(&format!("pod/{killed}")));
             operator.kubectl(&format!("delete pod {killed} --force --grace-period=0"));
-            assert_ne!(realm.status_item("corp", "rotations", "etcd")["stage"], "Steady", "it was killed too late");
+            let stages = ["realm", "etcd"].map(|name| realm.status_item("corp", "rotations", name)["stage"].clone());
+            assert_ne!(stages, ["Steady"; 2], "it was killed too late");
+            eprintln!("the operator was killed at {stages:?}");
             eventually("another replica leads", || expect(leader(), |pod| !["", &killed].contains(&pod.as_str())));
         }
         realm.await_rotation("corp", "realm", is_done(request));
@@ -101,10 +119,10 @@ fn a_realm_with_a_ca_from_cert_manager_follows_its_renewal_and_shares_nothing_wi
     let (space, folder) = (&corp.space, tempfile::tempdir().unwrap());
     openssl(folder.path(), "req -x509 -newkey rsa:2048 -nodes -keyout ca.key -out ca.crt -subj /CN=Root -days 365");
     let first = issue_authority(space, folder.path(), "genrsa -traditional -out tls.key 2048", "");
-    let url = corp.add_neighbour("annex", json!({"authoritySecretName": "own-ca"}));
+    let url = corp.add_neighbour("annex", json!({"authoritySecretName": "own-ca", "keyLifetime": "1m"}));
     let wiki = Wiki::start(&corp, "annex", "annex-wiki");
     assert_eq!(wiki.trust()["authoritiesPem"], first, "the root above it must not be trusted");
-    let load = wiki.load();
+    let (load, first_key) = (wiki.load(), wiki.trust()["listKeys"][0].clone());
 
     issue_authority(space, folder.path(), EC, "-addext basicConstraints=critical,CA:FALSE");
     assert!(space.await_reason(REALM, "SecretInvalid").contains("isCA"));
@@ -114,6 +132,9 @@ fn a_realm_with_a_ca_from_cert_manager_follows_its_renewal_and_shares_nothing_wi
 
     let renewed = issue_authority(space, folder.path(), EC, "");
     eventually("only the renewed CA is trusted", || expect(wiki.trust(), |trust| trust["authoritiesPem"] == renewed));
+    eventually("the signing key is replaced on schedule", || {
+        expect(wiki.trust(), |trust| trust["listKeys"][0] != first_key)
+    });
     space.await_reason(REALM, "Ready");
     load.into_iter().for_each(Repeated::finish);
     wiki.assert_never_restarted();
