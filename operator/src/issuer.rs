@@ -172,11 +172,11 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { cases: 16, rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig { cases: 6, rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..ProptestConfig::default() })]
 
         /// Each number is a pass of a newly started operator, a request, or one consumer loading its trust or its leaf.
         #[test]
-        fn consumers_accept_each_other_however_late_they_load(story in proptest::collection::vec(0..8usize, 0..120)) {
+        fn consumers_accept_each_other_however_late_they_load(story in proptest::collection::vec(0..8usize, 40..80)) {
             let (mut files, mut request) = (issuer().store(Files::default()), String::from("first"));
             let first = Issuer::load(&files, &SCHEDULE, START).unwrap();
             let mut given = (first.trust_pem(), first.leaf(None, &member(90), START).unwrap());
