@@ -3,7 +3,7 @@ use std::time::Instant;
 
 use futures::StreamExt;
 use rollcall_store::{Change, Commit, Event, Store, conformance};
-use rollcall_tests::{Etcd, eventually};
+use rollcall_tests::{Etcd, PASSWORD, Realm, Visitor, eventually};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn etcd_conforms() {
@@ -50,4 +50,21 @@ async fn a_watch_is_not_current_without_a_quorum_and_misses_nothing_after() {
             Some(Err(_)) | None => events = store.watch("").await.unwrap(),
         }
     }
+}
+
+#[tokio::test]
+async fn no_login_fails_while_etcds_leader_dies() {
+    let mut realm = Realm::start_with(1, 3, |_| {}).await;
+    let (leader, url) = (realm.etcd.leader().await, realm.url.clone());
+    let logins = ["alice", "bob", "root"].map(async |username| {
+        for _ in 0..8 {
+            assert_eq!(Visitor::new().log_in(&url, username, PASSWORD).await.status, 200);
+        }
+    });
+    let kill = async {
+        eventually("logins are under way", async || realm.rows().await.len() >= 3).await;
+        realm.etcd.members[leader].kill();
+    };
+    tokio::join!(futures::future::join_all(logins), kill);
+    assert_eq!(realm.rows().await.len(), 24);
 }

@@ -77,7 +77,11 @@ impl Server {
             return Err(Failure::Unavailable(format!("the realm is at its limit of {MAX_SIGN_ONS} sign-ons")));
         }
         let commit = spends.iter().fold(put(id, &row, &realm, None), |commit, spent| spend(commit, spent, SPENT_FOR));
-        self.writer.commit(commit).await?.ok_or(Failure::Spent)?;
+        match self.writer.commit(commit).await {
+            Ok(written) => drop(written.ok_or(Failure::Spent)?),
+            // The write may have happened all the same.
+            Err(error) => drop(self.read_row(id).await?.ok_or(error)?),
+        }
         tracing::info!(sign_on = %id, user = row.username, address = row.address, methods = ?row.methods, "signed on");
         own.sort_unstable();
         for (_, surplus) in own.into_iter().rev().skip(MAX_PER_USER - 1) {

@@ -24,7 +24,7 @@ const FAILURES_PER_ACCOUNT: u32 = 10;
 const FAILURES_PER_ADDRESS: u32 = 100;
 const BUCKETS: u32 = 1 << 18;
 const LOGINS_AT_ONCE_PER_ADDRESS: usize = 4;
-const MAX_ATTEMPTS: usize = 64;
+const MAX_ATTEMPTS: usize = 32;
 
 pub(crate) struct Throttle {
     addresses: Turns,
@@ -123,6 +123,7 @@ impl Server {
     }
 
     async fn count(&self, counter: &Counter) -> Result<Result<(), Duration>, Failure> {
+        let mut failed_before = false;
         for _ in 0..MAX_ATTEMPTS {
             let (seen, revision) = self.read(&counter.key).await?.unzip();
             let failures = match one_more(seen, counter.limit, clock::now()) {
@@ -130,8 +131,11 @@ impl Server {
                 Err(retry_in) => return Ok(Err(retry_in)),
             };
             let commit = Commit::default().expect(&counter.key, revision).put(&counter.key, failures, Some(WINDOW));
-            if self.writer.commit(commit).await?.is_some() {
-                return Ok(Ok(()));
+            match self.writer.commit(commit).await {
+                Ok(Some(_)) => return Ok(Ok(())),
+                Err(error) if std::mem::replace(&mut failed_before, true) => return Err(error.into()),
+                // After a write whose outcome is unknown, the try may count twice.
+                Ok(None) | Err(_) => {}
             }
         }
         Err(Failure::Unavailable("too many writers for one failure count".into()))

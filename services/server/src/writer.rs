@@ -1,6 +1,7 @@
 //! Writes that arrive while one batch is on its way form the next, so a check-in costs far less than a raft round.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use rollcall_store::{Commit, Error, Revision, Store};
 use tokio::sync::{mpsc, oneshot};
@@ -9,6 +10,8 @@ use crate::telemetry::store::traced;
 
 const MAX_QUEUED: usize = 16_384;
 const MAX_BATCH: usize = 256;
+const PATIENCE: Duration = Duration::from_secs(4);
+const RETRY_AFTER: Duration = Duration::from_millis(100);
 
 type Queued = (Commit, oneshot::Sender<Result<Option<Revision>, Error>>);
 
@@ -41,11 +44,75 @@ impl WriterTask {
         let mut batch = Vec::new();
         while self.queue.recv_many(&mut batch, MAX_BATCH).await > 0 {
             let (commits, replies): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
-            let outcomes = self.store.commit_each(commits).await;
-            for (index, reply) in replies.into_iter().enumerate() {
-                let _ =
-                    reply.send(outcomes.as_ref().map(|all| all.get(index).copied().flatten()).map_err(Clone::clone));
+            let outcomes = commit_patiently(&*self.store, commits).await;
+            for (reply, outcome) in replies.into_iter().zip(outcomes) {
+                let _ = reply.send(outcome);
             }
         }
+    }
+}
+
+/// Rides out the loss of a member or an election. Sending a commit again is harmless, since its guards let it happen only
+/// once. But a guard that then fails may have failed on the commit's own first sending, so that outcome is unknown.
+async fn commit_patiently(store: &dyn Store, commits: Vec<Commit>) -> Vec<Result<Option<Revision>, Error>> {
+    let (give_up, mut earlier) = (Instant::now() + PATIENCE, None::<Error>);
+    loop {
+        match store.commit_each(commits.clone()).await {
+            Ok(outcomes) => {
+                let judge =
+                    |outcome: Option<Revision>| earlier.clone().filter(|_| outcome.is_none()).map_or(Ok(outcome), Err);
+                return outcomes.into_iter().map(judge).collect();
+            }
+            Err(error @ Error::Unavailable(_)) if earlier.is_none() || Instant::now() < give_up => {
+                earlier = Some(error)
+            }
+            Err(error) => return vec![Err(error); commits.len()],
+        }
+        tokio::time::sleep(RETRY_AFTER).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    use futures::stream::BoxStream;
+    use rollcall_store::{EmbeddedStore, Entry, Event};
+
+    use super::*;
+
+    /// Its first batch breaks off after one commit.
+    struct Interrupted(EmbeddedStore, AtomicBool);
+
+    #[async_trait::async_trait]
+    impl Store for Interrupted {
+        async fn get(&self, key: &str) -> Result<Option<Entry>, Error> {
+            self.0.get(key).await
+        }
+
+        async fn list(&self, prefix: &str) -> Result<Vec<Entry>, Error> {
+            self.0.list(prefix).await
+        }
+
+        async fn commit_each(&self, commits: Vec<Commit>) -> Result<Vec<Option<Revision>>, Error> {
+            if self.1.swap(true, Ordering::Relaxed) {
+                return self.0.commit_each(commits).await;
+            }
+            self.0.commit(commits[0].clone()).await?;
+            Err(Error::Unavailable("the member stopped".into()))
+        }
+
+        async fn watch(&self, prefix: &str) -> Result<BoxStream<'static, Result<Event, Error>>, Error> {
+            self.0.watch(prefix).await
+        }
+    }
+
+    #[tokio::test]
+    async fn a_lost_commit_is_sent_again_and_one_that_may_have_happened_is_not_called_refused() {
+        let store = Interrupted(EmbeddedStore::in_memory().unwrap(), AtomicBool::new(false));
+        let create = |key| Commit::default().expect(key, None).put(key, Vec::new(), None);
+        let outcomes = commit_patiently(&store, vec![create("written"), create("lost")]).await;
+        assert!(matches!(outcomes[..], [Err(Error::Unavailable(_)), Ok(Some(_))]), "{outcomes:?}");
+        assert!(matches!(commit_patiently(&store, vec![create("lost")]).await[..], [Ok(None)]));
     }
 }

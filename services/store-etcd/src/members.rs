@@ -1,12 +1,14 @@
 //! A connection to each member of etcd. One is used until it fails, and then the next.
 
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use etcd_client::{Certificate, Client, ConnectOptions, GetOptions, GetResponse, Identity, TlsOptions};
 use rollcall_store::Error;
 
 const CALL_TIMEOUT: Duration = Duration::from_secs(3);
+/// Members without a leader refuse at once, so reads are tried for this long.
+const ELECTION_TIME: Duration = Duration::from_secs(4);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_REPLY_BYTES: usize = 64 << 20;
 
@@ -38,6 +40,7 @@ impl Members {
 
     /// A linearizable read, tried on each member in turn.
     pub(crate) async fn get(&self, key: &[u8], options: GetOptions) -> Result<GetResponse, Error> {
+        let give_up = Instant::now() + ELECTION_TIME;
         let mut tries_left = self.with_ring(|ring| ring.clients.len());
         loop {
             let (key, options) = (key.to_vec(), options.clone());
@@ -47,6 +50,7 @@ impl Members {
             tries_left = tries_left.saturating_sub(1);
             match read.await {
                 Err(_) if tries_left > 0 => {}
+                Err(_) if Instant::now() < give_up => tokio::time::sleep(Duration::from_millis(100)).await,
                 outcome => return outcome,
             }
         }

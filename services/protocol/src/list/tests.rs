@@ -75,13 +75,13 @@ impl World {
                 let member = Member::Pass(PassId(u128::from(self.position.revision).to_be_bytes()));
                 self.listed.push(member);
                 self.truth.set(member, Some(1));
-                self.push(Change { added: vec![member.to_wire(1)], removed: Vec::new() });
+                self.push(Change { added: vec![member.to_wire(1)], ..Change::default() });
             }
             Step::End(index) if !self.listed.is_empty() => {
                 let member = self.listed.swap_remove(index % self.listed.len());
                 self.ended.push((member, self.now));
                 self.truth.set(member, None);
-                self.push(Change { added: Vec::new(), removed: vec![member.to_wire(0)] });
+                self.push(Change { removed: vec![member.to_wire(0)], ..Change::default() });
             }
             Step::End(_) => {}
             Step::Pull => self.pulls.push(self.replica.pull(self.now)),

@@ -47,6 +47,9 @@ pub async fn follow(files: Files) -> anyhow::Result<watch::Receiver<Arc<ServerBu
         )
     });
     let (sender, receiver) = watch::channel(bundles.next().await.context("the bundle's source has closed")?);
-    tokio::spawn(bundles.for_each(move |bundle| std::future::ready(drop(sender.send_replace(bundle)))));
+    tokio::spawn(bundles.for_each(move |bundle| {
+        sender.send_replace(bundle);
+        std::future::ready(())
+    }));
     Ok(receiver)
 }

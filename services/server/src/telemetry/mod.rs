@@ -70,9 +70,11 @@ impl Instruments {
     }
 }
 
+type Reading = Box<dyn Fn(&Server, Observe<'_>) + Send + Sync>;
+
 /// Registers the gauges, which read the server's state at each scrape.
 pub(crate) fn observe(server: &Arc<Server>) {
-    let gauge = |name, unit, description, read: Box<dyn Fn(&Server, Observe<'_>) + Send + Sync>| {
+    let gauge = |name, unit, description, read: Reading| {
         let server = Arc::downgrade(server);
         metrics::gauge(name, unit, description, move |observe| {
             let Some(server) = server.upgrade() else { return };
