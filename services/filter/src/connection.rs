@@ -41,6 +41,7 @@ pub(crate) struct Connection {
 pub(crate) enum Port {
     Main,
     ByAddress,
+    Gateway(http::gateway::Door),
 }
 
 impl Connection {
@@ -70,6 +71,10 @@ impl Connection {
         let takes_tunnels = config.is_none_or(|config| config.is_tcp());
         match port {
             Port::ByAddress => self.admit_by_address(stream).await,
+            Port::Gateway(door) => {
+                Box::pin(http::gateway::serve(self, door, stream)).await;
+                Ok(())
+            }
             Port::Main if let Some(tls) = &self.filter.tls => {
                 let stream = tokio::time::timeout(HANDSHAKE_TIMEOUT, Box::pin(tls.accept(stream))).await??;
                 Box::pin(http::serve(self, None, stream)).await;

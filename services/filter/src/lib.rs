@@ -32,6 +32,7 @@ use tokio_util::task::TaskTracker;
 use crate::connection::{Connection, Port};
 use crate::control::{Follower, Link, Server};
 use crate::health::Health;
+use crate::http::gateway::Door;
 use crate::roster::Roster;
 use crate::telemetry::Instruments;
 use crate::upstream::Upstream;
@@ -43,6 +44,8 @@ pub struct Options {
     pub listeners: Vec<TcpListener>,
     /// Where a TCP app takes clients that are admitted by address.
     pub by_address: Vec<TcpListener>,
+    /// Where a gateway asks about requests. With it the filter is no proxy, and `listeners` serve only `/.rollcall/`.
+    pub checks: Option<TcpListener>,
     pub health: Option<TcpListener>,
     /// Terminates TLS on `listeners`, for an HTTP app with no ingress before it.
     pub tls: Option<Arc<rustls::ServerConfig>>,
@@ -104,7 +107,9 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
     let follower = tokio::spawn(follower.run(servers, finished.clone()));
 
     let connections = TaskTracker::new();
-    let main = options.listeners.into_iter().map(|listener| (listener, Port::Main));
+    let role = if options.checks.is_some() { Port::Gateway(Door::Pages) } else { Port::Main };
+    let main = options.listeners.into_iter().map(|listener| (listener, role));
+    let main = main.chain(options.checks.map(|listener| (listener, Port::Gateway(Door::Checks))));
     let ports = main.chain(options.by_address.into_iter().map(|listener| (listener, Port::ByAddress)));
     let accepting = ports.map(|(listener, port)| {
         let (filter, stop, finished) = (&filter, &stop, &finished);

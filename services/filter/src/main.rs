@@ -42,6 +42,9 @@ struct Run {
     /// Where a TCP app's clients connect when they are admitted by address
     #[arg(long, value_name = "ADDRESS")]
     by_address_listen: Option<SocketAddr>,
+    /// Where a gateway asks about requests. The filter is then no proxy, and --listen serves only /.rollcall/
+    #[arg(long, value_name = "ADDRESS", conflicts_with_all = ["upstream_port", "by_address_listen", "probes"])]
+    check_listen: Option<SocketAddr>,
     /// Where /startupz, /livez and the app's probes are served
     #[arg(long, value_name = "ADDRESS")]
     health_listen: Option<SocketAddr>,
@@ -52,8 +55,8 @@ struct Run {
     #[arg(long, value_name = "HOST", default_value = "127.0.0.1")]
     upstream_host: String,
     /// The app's port
-    #[arg(long, value_name = "PORT")]
-    upstream_port: u16,
+    #[arg(long, value_name = "PORT", required_unless_present = "check_listen")]
+    upstream_port: Option<u16>,
     /// A server of the realm; repeat it to name several
     #[arg(long = "server", value_name = "HOST:PORT", required = true)]
     servers: Vec<String>,
@@ -100,10 +103,11 @@ async fn serve(arguments: Run) -> anyhow::Result<()> {
     let options = Options {
         listeners: vec![listen::bind(arguments.listen)?],
         by_address: arguments.by_address_listen.into_iter().map(listen::bind).collect::<Result<_, _>>()?,
+        checks: arguments.check_listen.map(listen::bind).transpose()?,
         health: arguments.health_listen.map(listen::bind).transpose()?,
         tls: None,
         upstream_host: arguments.upstream_host,
-        upstream_port: arguments.upstream_port,
+        upstream_port: arguments.upstream_port.unwrap_or_default(),
         servers: arguments.servers,
         credentials: Credentials::Files { trust: arguments.trust_file, token: arguments.token_file },
         probes: arguments.probes,

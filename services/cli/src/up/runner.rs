@@ -178,6 +178,7 @@ impl Runner {
         let options = rollcall_filter::Options {
             listeners: self.ports.listeners(plan.front.endpoint)?,
             by_address: plan.by_address.map(|endpoint| self.ports.listeners(endpoint)).transpose()?.unwrap_or_default(),
+            checks: None,
             health: None,
             tls: identity.as_ref().map(tls::server).transpose()?.map(Arc::new),
             upstream_host: Ipv4Addr::LOCALHOST.to_string(),

@@ -45,22 +45,26 @@ const CLAIM_PREFIXES: [&str; 6] =
 /// For headers and trailers alike. Ours are added afterwards, so that `Connection` cannot name them away.
 pub(super) fn clean_request(headers: &mut HeaderMap, identity: &IdentityHeaders) {
     let takes_trailers = tokens(headers, TE).any(|token| token.eq_ignore_ascii_case(b"trailers"));
-    remove_hop_by_hop_and(headers, |name| {
-        let name = name.as_str();
-        // The filter answers `Expect` itself, when it first reads the body.
-        name == EXPECT
-            || CLAIMS.into_iter().chain(identity.names()).any(|claim| reads_as(name, claim))
-            || CLAIM_PREFIXES.iter().any(|prefix| name.get(..prefix.len()).is_some_and(|start| reads_as(start, prefix)))
-    });
+    // The filter answers `Expect` itself, when it first reads the body.
+    remove_hop_by_hop_and(headers, |name| name == EXPECT || is_claim(name.as_str(), identity));
     if takes_trailers {
         headers.insert(TE, HeaderValue::from_static("trailers"));
     }
-    // Joined into one line, since HTTP/2 splits them and HTTP/1.1 apps read only one.
-    let kept: Vec<_> = cookies::pairs(headers).filter(|pair| !cookies::is_ours(pair)).collect();
-    match HeaderValue::try_from(kept.join(&b"; "[..])).ok().filter(|line| !line.is_empty()) {
+    match apps_cookies(headers) {
         Some(line) => headers.insert(COOKIE, line),
         None => headers.remove(COOKIE),
     };
+}
+
+pub(super) fn is_claim(name: &str, identity: &IdentityHeaders) -> bool {
+    CLAIMS.into_iter().chain(identity.names()).any(|claim| reads_as(name, claim))
+        || CLAIM_PREFIXES.iter().any(|prefix| name.get(..prefix.len()).is_some_and(|start| reads_as(start, prefix)))
+}
+
+/// Joined into one line, since HTTP/2 splits them and HTTP/1.1 apps read only one.
+pub(super) fn apps_cookies(headers: &HeaderMap) -> Option<HeaderValue> {
+    let kept: Vec<_> = cookies::pairs(headers).filter(|pair| !cookies::is_ours(pair)).collect();
+    HeaderValue::try_from(kept.join(&b"; "[..])).ok().filter(|line| !line.is_empty())
 }
 
 pub(super) fn clean_response(headers: &mut HeaderMap) {

@@ -5,6 +5,7 @@ mod admission;
 pub(crate) mod body;
 mod caller;
 mod forward;
+pub(crate) mod gateway;
 mod headers;
 pub(crate) mod identity;
 mod login;

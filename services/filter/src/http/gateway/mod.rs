@@ -1,0 +1,107 @@
+//! The filter beside a gateway, which carries the traffic itself and asks about each request.
+//!
+//! Each kind of gateway has an endpoint that reads only its own way of naming the request. The request is rebuilt from
+//! that, and judged by the code that judges the proxy's.
+
+mod envoy;
+mod original;
+mod subrequest;
+
+use std::convert::Infallible;
+use std::sync::{Arc, Mutex};
+
+use http::request::Parts;
+use http::{Request, Response};
+use http_body_util::Either;
+use hyper::body::Incoming;
+use hyper::service::service_fn;
+use rollcall_runtime::http::serve_connection;
+use rollcall_tunnel::websocket;
+use tokio::net::TcpStream;
+
+use super::admission::Admitted;
+use super::caller::Caller;
+use super::{Action, OWN_PATHS, Session, body, reply};
+use crate::config::Config;
+use crate::connection::Connection;
+use crate::refusal::Refusal;
+
+const NO_CHECK: &str = "This port answers a gateway's checks, at /traefik, at /nginx and by Envoy's gRPC call. \
+    Route /.rollcall/ to the filter's other port.";
+const NO_PAGE: &str = "This filter serves a gateway, so it has only the pages under /.rollcall/ and takes no tunnels. \
+    Route all else to the app.";
+const MISROUTED: &str = "The gateway must route /.rollcall/ to the filter, without a check.";
+
+/// Two ports, because browsers reach the pages, and must not reach checks: their answers hold the app's cookies.
+#[derive(Clone, Copy)]
+pub(crate) enum Door {
+    Pages,
+    Checks,
+}
+
+enum Verdict {
+    Pass(Admitted),
+    /// What the client gets in place of the app's answer: a refusal, a way to the login, or a preflight's answer.
+    Answer(Response<String>),
+}
+
+pub(crate) async fn serve(connection: Connection, door: Door, stream: TcpStream) {
+    let session = Arc::new(Session { connection, tunnel: None, sequel: Mutex::default() });
+    let service = service_fn(|request| session.clone().attend(door, request));
+    serve_connection(stream, service, &session.connection.drain).await;
+}
+
+impl Session {
+    async fn attend(
+        self: Arc<Self>,
+        door: Door,
+        request: Request<Incoming>,
+    ) -> Result<Response<Either<body::Body, tonic::body::Body>>, Infallible> {
+        let path = request.uri().path();
+        match door {
+            Door::Pages if path.starts_with(OWN_PATHS) && path != websocket::PATH => {
+                return Ok(self.respond(request).await?.map(Either::Left));
+            }
+            Door::Checks if path == envoy::PATH => return Ok(self.answer_envoy(request).await.map(Either::Right)),
+            _ => {}
+        }
+        let (head, upload) = request.into_parts();
+        body::discard(&head, upload);
+        let response = match (door, head.uri.path()) {
+            (Door::Checks, "/traefik") => self.answer_traefik(head).await,
+            (Door::Checks, "/nginx") => self.answer_nginx(head).await,
+            (Door::Checks, "/nginx/refusal") => self.explain_to_nginx(head).await,
+            (Door::Checks, _) => self.turn_away(Refusal::Malformed(NO_CHECK), &head),
+            (Door::Pages, _) => self.turn_away(Refusal::Malformed(NO_PAGE), &head),
+        };
+        Ok(response.map(|text| Either::Left(body::own(text))))
+    }
+
+    /// `objection` is what this kind of gateway could not pass on safely.
+    async fn judge(&self, head: &Parts, objection: impl FnOnce(&Config) -> Result<(), Refusal>) -> Verdict {
+        let decision = async {
+            let config = self.connection.filter.roster.config()?;
+            original::check_host(head, config.authority.host())?;
+            objection(&config)?;
+            if head.uri.path().starts_with(OWN_PATHS) {
+                return Err(Refusal::Malformed(MISROUTED));
+            }
+            self.decide(head, Caller::of(head).kind).await
+        };
+        match decision.await {
+            Ok(Action::Forward(admitted)) => Verdict::Pass(admitted),
+            Ok(Action::Reply(response)) => Verdict::Answer(response),
+            Err(refusal) => Verdict::Answer(self.turn_away(refusal, head)),
+        }
+    }
+
+    /// Never in gRPC's form, whose status is 200: a gateway would take that for leave to pass.
+    fn turn_away(&self, refusal: Refusal, head: &Parts) -> Response<String> {
+        tracing::debug!(?refusal, gateway = %self.connection.peer, "refused a request");
+        let mut caller = Caller::of(head);
+        if caller.kind == super::Kind::Grpc {
+            caller.kind = super::Kind::Program;
+        }
+        reply::refuse(refusal, &caller, self.connection.filter.roster.last_config().as_deref())
+    }
+}
