@@ -25,6 +25,7 @@ use crate::status::Status;
     printcolumn = r#"{"name":"URL","type":"string","jsonPath":".spec.url"}"#,
     printcolumn = r#"{"name":"Ready","type":"string","jsonPath":".status.conditions[?(@.type==\"Ready\")].status"}"#,
     printcolumn = r#"{"name":"Reason","type":"string","jsonPath":".status.conditions[?(@.type==\"Ready\")].reason"}"#,
+    printcolumn = r#"{"name":"Bypass","type":"string","jsonPath":".status.conditions[?(@.type==\"NoBypass\")].reason"}"#,
     printcolumn = r#"{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}"#,
     validation = Rule::new("self.metadata.name.matches('^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$')").message(LABEL)
 )]
@@ -76,7 +77,9 @@ pub(crate) const SCHEME_AND_PROTOCOL: &str =
 pub(crate) const HTTP_ONLY: &str = "this has no meaning for a TCP app; remove it";
 pub(crate) const BY_ADDRESS_PORT: &str = "a TCP app takes clients by address on a port of their own, and an HTTP app on \
      its usual one; set byAddress.port for TCP alone, to a port other than filter.port";
-pub(crate) const NO_TAKEOVER: &str = "this release does not support Takeover; use Redirect";
+pub(crate) const NOT_BESIDE_GATEWAY: &str = "a gateway carries the traffic itself, so capture Gateway goes with none of \
+     protocol TCP, byAddress, proxyProtocol, upstreamHttp2 and sidecarUpgrades; remove that, or use a sidecar";
+pub(crate) const GATEWAY_ONLY: &str = "only capture Gateway has pods of its own; remove this";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct RealmRef {
@@ -136,7 +139,12 @@ pub struct AccessRule {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
 #[serde(rename_all = "camelCase")]
 #[x_kube(validation = rules::unsupported("assertion"), validation = rules::proxy_protocol_needs_proxies())]
-#[x_kube(validation = Rule::new("self.capture != 'Takeover'").message(NO_TAKEOVER).field_path(".capture"))]
+#[x_kube(validation = Rule::new("self.capture != 'Gateway' || (self.protocol == 'HTTP' && !has(self.byAddress) \
+    && !has(self.sidecarUpgrades) && !(has(self.proxyProtocol) && self.proxyProtocol) \
+    && !(has(self.upstreamHttp2) && self.upstreamHttp2))")
+    .message(NOT_BESIDE_GATEWAY).field_path(".capture"))]
+#[x_kube(validation = Rule::new("self.capture == 'Gateway' || !has(self.replicas)")
+    .message(GATEWAY_ONLY).field_path(".replicas"))]
 #[x_kube(validation = Rule::new("self.protocol != 'TCP' || !has(self.publicPaths) || size(self.publicPaths) == 0")
     .message(HTTP_ONLY).field_path(".publicPaths"))]
 #[x_kube(validation = Rule::new(
@@ -150,9 +158,19 @@ pub struct Filter {
     /// HTTP covers HTTP/1.1, HTTP/2, WebSocket and gRPC. A TCP app is reached with `rollcall connect`.
     #[serde(default)]
     pub protocol: Protocol,
-    /// Redirect sends all that arrives at the pod for the app's port to the filter. Takeover is reserved.
+    /// How requests come to the filter. Redirect sends it all that arrives at the pod for the app's port, and needs
+    /// NET_ADMIN. Takeover gives it the port's name, and closes the port with a NetworkPolicy. With Gateway it runs as
+    /// a Deployment that Envoy, Traefik or nginx asks.
     #[serde(default)]
     pub capture: Capture,
+    /// With capture Gateway: the number of the filter's pods. The default is 2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1, max = 32))]
+    pub replicas: Option<u16>,
+    /// Automatic restarts the app's workloads when Rollcall is upgraded, one workload of the cluster at a time. With
+    /// Manual, the default, a sidecar stays as it is until its pod is replaced.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sidecar_upgrades: Option<Upgrades>,
     /// The address at which the filter calls the app. Beware that many apps trust every caller on Loopback.
     #[serde(default)]
     pub upstream: Upstream,
@@ -213,6 +231,13 @@ pub enum Capture {
     #[default]
     Redirect,
     Takeover,
+    Gateway,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum Upgrades {
+    Manual,
+    Automatic,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -14,6 +14,8 @@ use crate::fault::Fault;
 use crate::json::Fields;
 
 const READY: &str = "Ready";
+/// These tell of a risk that its owner may have chosen, so they do not count towards Ready.
+const ADVICE: [&str; 2] = ["NoBypass", "SidecarsCurrent"];
 /// An event's note holds 1 KiB.
 const MAX_MESSAGE_BYTES: usize = 1000;
 
@@ -75,8 +77,8 @@ pub async fn announce(cluster: &Cluster, kind: Kind, resource: &Value, severity:
 }
 
 fn status(before: &Status, generation: i64, checks: &[Check], now: Timestamp) -> Status {
-    let unmet = checks.iter().find_map(|(_, outcome)| outcome.clone().err());
-    let ready = (READY, unmet.map_or_else(|| Ok("every other condition is met".to_owned()), Err));
+    let unmet = checks.iter().filter(|(kind, _)| !ADVICE.contains(kind)).find_map(|(_, outcome)| outcome.clone().err());
+    let ready = (READY, unmet.map_or_else(|| Ok("every condition that it depends on is met".to_owned()), Err));
     let condition = |(kind, outcome): &Check| {
         let (status, reason, message) = match outcome {
             Ok(message) => ("True", *kind, message),

@@ -6,10 +6,12 @@ mod certificates;
 mod cluster;
 mod conditions;
 mod fault;
+mod filter;
 mod handshake;
 mod issuer;
 mod json;
 mod leader;
+mod mesh;
 mod names;
 mod options;
 mod pods;
@@ -87,9 +89,9 @@ fn connect() -> anyhow::Result<Cluster> {
 
 async fn reconcile(options: Options) -> anyhow::Result<()> {
     let (cluster, bell) = (connect()?, Bell::default());
-    let realms = Realms::start(cluster.clone(), options, bell.clone()).await?;
+    let realms = Realms::start(cluster.clone(), options.clone(), bell.clone()).await?;
     tracing::info!(version = env!("CARGO_PKG_VERSION"), "reconciling");
-    apps::run(cluster, realms, bell).await;
+    apps::run(cluster, options, realms, bell).await;
     Ok(())
 }
 

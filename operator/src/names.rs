@@ -11,6 +11,14 @@ pub const REALM_NAME: &str = "rollcall.dev/realm-name";
 
 /// On an injected pod: the digest of what its filter was set up for.
 pub const FILTER_DIGEST: &str = "rollcall.dev/filter";
+/// On an injected pod: the image that its filter was given, before any other webhook changed that.
+pub const FILTER_IMAGE: &str = "rollcall.dev/filter-image";
+/// The label, with the app's name, on pods with capture Takeover and on their NetworkPolicies.
+pub const TAKEOVER_FOR: &str = "rollcall.dev/takeover-for";
+/// The label, with the app's name, on all that runs a filter for a gateway. On its pods it is an annotation too.
+pub const GATEWAY_FOR: &str = "rollcall.dev/gateway-for";
+/// On a pod template: the image that the workload was last restarted to get, and which attempt that was.
+pub const UPGRADED_TO: &str = "rollcall.dev/upgraded-to";
 /// On a pod template: the digest that the workload was last restarted to get.
 pub const RESTARTED_FOR: &str = "rollcall.dev/restarted-for";
 /// On a realm's pods: the digest of what they read only as they start.
@@ -22,6 +30,9 @@ pub const TRUST_FILE: &str = "trust.json";
 
 pub const FILTER_PORT: u16 = 15001;
 pub const FILTER_HEALTH_PORT: u16 = 15020;
+/// Takeover is the mode for pods in a mesh, and Istio and Kuma use the two above.
+pub const TAKEOVER_PORT: u16 = 15101;
+pub const TAKEOVER_HEALTH_PORT: u16 = 15120;
 pub const CONTROL_PORT: u16 = 7443;
 pub const HEALTH_PORT: u16 = 9090;
 pub const WEBHOOK_PORT: u16 = 10250;

@@ -1,10 +1,18 @@
 //! What the operator remembers of each pod in the cluster.
 
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use serde::Deserialize;
 use serde_json::Value;
 
+use crate::admission::takeover::port_names;
 use crate::fault::Fault;
 use crate::json::Fields;
-use crate::names::{FILTER_CONTAINER, FILTER_DIGEST};
+use crate::mesh;
+use crate::names::{
+    FILTER_CONTAINER, FILTER_DIGEST, FILTER_IMAGE, GATEWAY_FOR, TAKEOVER_FOR, TAKEOVER_PORT,
+};
 use crate::protection::{self, Protection};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -16,10 +24,42 @@ pub struct Pod {
     pub protection: Option<Protection>,
     /// The digest of what its filter was set up for, if it has a filter.
     pub filter: Option<String>,
+    /// The image that its sidecar was given, if it has one.
+    pub filter_image: Option<String>,
     pub filter_started: bool,
+    pub takeover: Option<Takeover>,
+    /// What puts it in a service mesh. Kept only for protected pods.
+    pub mesh: Option<String>,
+    /// The app whose gateway it answers.
+    pub gateway_for: Option<String>,
     pub stopping: bool,
     /// Why it does not run. Kept only for protected pods.
     pub trouble: Option<Fault>,
+}
+
+/// What it takes to close, and to watch, the port that a pod with capture Takeover still listens on.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Takeover {
+    pub app: String,
+    pub port: u16,
+    /// The names that the filter took from that port.
+    pub names: Vec<String>,
+    pub labels: BTreeMap<String, String>,
+    /// Known while the pod is ready.
+    pub address: Option<IpAddr>,
+}
+
+impl Takeover {
+    fn of(pod: &Value, filter: &Value) -> Option<Self> {
+        let mut arguments = filter.items("/args").iter().filter_map(Value::as_str);
+        Some(Self {
+            app: pod.label(TAKEOVER_FOR)?.to_owned(),
+            port: arguments.find_map(|argument| argument.strip_prefix("--upstream-port=")?.parse().ok())?,
+            names: port_names(filter, TAKEOVER_PORT.into()),
+            labels: BTreeMap::deserialize(pod.at("/metadata/labels")).ok()?,
+            address: pod.text("/status/podIP").parse().ok().filter(|_| is_ready(pod)),
+        })
+    }
 }
 
 impl Pod {
@@ -29,16 +69,23 @@ impl Pod {
             return None;
         }
         let filter_in = |list| pod.items(list).iter().find(|container| container.text("/name") == FILTER_CONTAINER);
-        let filter = filter_in("/spec/initContainers").and(pod.annotation(FILTER_DIGEST)).map(str::to_owned);
-        let filter_started =
-            filter_in("/status/initContainerStatuses").is_some_and(|status| status.at("/started") == true);
+        let sidecar = filter_in("/spec/initContainers");
+        let filter = sidecar.and(pod.annotation(FILTER_DIGEST)).map(str::to_owned);
+        let gateway_for = pod.annotation(GATEWAY_FOR).map(str::to_owned);
+        let statuses =
+            if gateway_for.is_some() { "/status/containerStatuses" } else { "/status/initContainerStatuses" };
+        let filter_started = filter_in(statuses).is_some_and(|status| status.at("/started") == true);
         let (kind, name) = protection::owner(&pod);
         Some(Self {
             namespace: pod.namespace().to_owned(),
             name: pod.name().to_owned(),
             owner: (kind.to_owned(), name.to_owned()),
             protection: Protection::of_pod(&pod).ok().flatten(),
-            trouble: trouble(&pod).filter(|_| filter.is_some() && !filter_started),
+            trouble: trouble(&pod).filter(|_| (filter.is_some() || gateway_for.is_some()) && !filter_started),
+            filter_image: sidecar.map(|it| pod.annotation(FILTER_IMAGE).unwrap_or(it.text("/image")).to_owned()),
+            takeover: sidecar.and_then(|sidecar| Takeover::of(&pod, sidecar)),
+            mesh: sidecar.and_then(|_| mesh::of(&pod)).map(str::to_owned),
+            gateway_for,
             filter,
             filter_started,
             stopping: pod.is_being_deleted(),

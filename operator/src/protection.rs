@@ -108,10 +108,12 @@ pub fn is_injected(container: &Value) -> bool {
 
 pub fn declared_ports(pod: &Value) -> BTreeSet<i64> {
     let ports = own_containers(pod).flat_map(|container| container.items("/ports"));
-    ports
-        .filter(|port| matches!(port.text("/protocol"), "" | "TCP"))
-        .map(|port| port.number("/containerPort"))
-        .collect()
+    ports.filter(|port| is_tcp(port)).map(|port| port.number("/containerPort")).collect()
+}
+
+/// For a port of a container, a Service or a NetworkPolicy.
+pub fn is_tcp(port: &Value) -> bool {
+    matches!(port.text("/protocol"), "" | "TCP")
 }
 
 /// The kind and name of what a user thinks of as the pod's owner: a Deployment, and not its ReplicaSet.

@@ -13,21 +13,29 @@ spec:
   matchConditions:
     - name: annotated-now-or-before
       expression: >-
-        [object, oldObject].exists(o, o != null && {{ include "rollcall.annotated" "o" }})
+        [object, oldObject].exists(o, o != null && ({{ include "rollcall.annotated" "o" }} ||
+        o.metadata.?annotations[?'rollcall.dev/gateway-for'].hasValue()))
   validations:
     - expression: >-
-        oldObject != null || (has(object.spec.initContainers) &&
-        object.spec.initContainers.exists(c, c.name == 'rollcall-capture') &&
+        oldObject != null || !{{ include "rollcall.annotated" "object" }} || (has(object.spec.initContainers) &&
+        (object.spec.initContainers.exists(c, c.name == 'rollcall-capture') ||
+        object.metadata.?labels[?'rollcall.dev/takeover-for'].hasValue()) &&
         object.spec.initContainers.exists(c, c.name == 'rollcall-filter' && c.?restartPolicy.orValue('') == 'Always'))
       message: >-
         this pod asks for Rollcall's filter but does not have it: check that the MutatingWebhookConfiguration
         "rollcall" exists and that no other webhook removes init containers
-    # Servers take a filter's app from the first of these, and the operator writes ProtectedApps from the others.
+    # Servers take a filter's app from the first two of these, and the operator writes ProtectedApps from the others.
     - expression: >-
-        oldObject == null || ['app', 'realm', 'url', 'groups', 'port', 'filter'].map(name, 'rollcall.dev/' + name).all(key,
+        oldObject == null || ['app', 'gateway-for', 'realm', 'url', 'groups', 'port', 'filter']
+        .map(name, 'rollcall.dev/' + name).all(key,
         object.metadata.?annotations[?key].orValue('') == oldObject.metadata.?annotations[?key].orValue(''))
       message: >-
         Rollcall's annotations cannot change on an existing pod: annotate its workload, or create the pod again
+    - expression: >-
+        oldObject == null || object.metadata.?labels[?'rollcall.dev/takeover-for'].orValue('') ==
+        oldObject.metadata.?labels[?'rollcall.dev/takeover-for'].orValue('')
+      message: >-
+        the label rollcall.dev/takeover-for cannot change on an existing pod: it keeps the app's own port closed
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

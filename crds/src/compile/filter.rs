@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use http::HeaderName;
 use rollcall_protocol::settings::{AppProtocol, ByAddress, HeaderSettings, ProxySettings, StoreSettings};
 
-use super::problem::{Problems, Reason};
+use super::problem::Problems;
 use super::values;
-use crate::app::{BY_ADDRESS_PORT, HTTP_ONLY, NO_TAKEOVER};
+use crate::app::{BY_ADDRESS_PORT, GATEWAY_ONLY, HTTP_ONLY, NOT_BESIDE_GATEWAY};
 use crate::{Capture, Filter, Headers, Protocol, rules};
 
 /// Headers that frame or route a request, or that the filter writes for another purpose.
@@ -16,9 +16,7 @@ const TAKEN_HEADERS: &str = "authorization connection content-length content-typ
     x-forwarded-host x-forwarded-port x-forwarded-proto x-real-ip x-rollcall-assertion";
 
 pub(super) fn settings(problems: &mut Problems, spec: &Filter, stores: &[StoreSettings]) -> ProxySettings {
-    if spec.capture == Capture::Takeover {
-        problems.add(Reason::Unsupported, "spec.filter.capture", NO_TAKEOVER);
-    }
+    check_capture(problems, spec);
     problems.take("spec.filter.port", values::port(spec.port));
     check_protocol(problems, spec);
     let origin = |text: &str| values::origin(text, &["https", "http"]).map(|url| url.origin().ascii_serialization());
@@ -39,6 +37,18 @@ pub(super) fn settings(problems: &mut Problems, spec: &Filter, stores: &[StoreSe
         trusted_proxies: problems.proxies("spec.filter", &spec.trusted_proxies, spec.proxy_protocol),
         proxy_protocol: spec.proxy_protocol,
         by_address: spec.by_address.map(|by_address| ByAddress { port: by_address.port }),
+    }
+}
+
+fn check_capture(problems: &mut Problems, spec: &Filter) {
+    let gateway = spec.capture == Capture::Gateway;
+    let needs_proxy =
+        spec.protocol == Protocol::Tcp || spec.by_address.is_some() || spec.proxy_protocol || spec.upstream_http2;
+    let needs_sidecar = needs_proxy || spec.sidecar_upgrades.is_some();
+    problems.require(!(gateway && needs_sidecar), "spec.filter.capture", NOT_BESIDE_GATEWAY);
+    if let Some(replicas) = spec.replicas {
+        problems.require(gateway, "spec.filter.replicas", GATEWAY_ONLY);
+        problems.require((1..=32).contains(&replicas), "spec.filter.replicas", "this is out of range; write 1 to 32");
     }
 }
 

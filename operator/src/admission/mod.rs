@@ -5,6 +5,7 @@ mod inherit;
 mod inject;
 mod probes;
 mod review;
+pub mod takeover;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -7,29 +7,30 @@ use rollcall_protocol::probe::Probe;
 use serde_json::{Value, json};
 
 use crate::json::Fields;
-use crate::names::FILTER_HEALTH_PORT;
+use crate::target::Target;
 
-const HANDLERS: [&str; 5] =
+pub const HANDLERS: [&str; 5] =
     ["/startupProbe", "/readinessProbe", "/livenessProbe", "/lifecycle/postStart", "/lifecycle/preStop"];
 const ROUTE: &str = "/probe/";
 
 /// By id. Whoever knows an id can have the filter make that request, so ids cannot be guessed.
 pub type Probes = BTreeMap<String, Probe>;
 
-/// Has the filter make the container's probes of `app_port`, and returns them. `earlier` are a replaced filter's.
-pub fn relay(container: &mut Value, app_port: i64, earlier: &Probes) -> Result<Probes, String> {
+/// Has the filter make the container's probes of the app's port, and returns them. `earlier` are a replaced filter's.
+pub fn relay(container: &mut Value, target: &Target, earlier: &Probes) -> Result<Probes, String> {
     let mut probes = Probes::new();
     for path in HANDLERS {
         let handler = container.at(path);
         let relayed = handler.text("/httpGet/path").strip_prefix(ROUTE).and_then(|id| earlier.get_key_value(id));
         if let Some((id, probe)) = relayed {
             probes.insert(id.clone(), probe.clone());
-        } else if let Some((action, probe)) = captured(container, path, app_port)? {
+            *container.slot(path).slot("/httpGet/port") = target.health_port().into();
+        } else if let Some((action, probe)) = captured(container, path, target.port)? {
             let id = crypto::hex(&crypto::random::<16>());
             let handler = container.slot(path);
             handler.as_object_mut().map(|actions| actions.remove(action));
             *handler.slot("/httpGet") =
-                json!({"path": format!("{ROUTE}{id}"), "port": FILTER_HEALTH_PORT, "scheme": "HTTP"});
+                json!({"path": format!("{ROUTE}{id}"), "port": target.health_port(), "scheme": "HTTP"});
             probes.insert(id, probe);
         }
     }

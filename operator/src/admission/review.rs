@@ -52,7 +52,9 @@ impl Reviewer {
     async fn answer(&self, request: &Request) -> Result<AdmissionResponse, String> {
         let (object, namespace) = (json!(request.object), request.namespace.as_deref().unwrap_or_default());
         let admitted = if request.kind.kind == kinds::POD.name {
-            self.pod(&object, namespace).await?
+            let outcome = self.pod(&object, namespace).await;
+            rollcall_telemetry::operator::injection(outcome.is_ok());
+            outcome?
         } else {
             self.workload(&object, request.old_object.as_ref().map(|old| json!(old)), namespace).await?
         };

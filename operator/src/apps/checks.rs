@@ -1,5 +1,6 @@
 //! A ProtectedApp's conditions.
 
+use rollcall_crds::Capture;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::status::{FilterCounts, ServerStatus};
 use serde_json::Value;
@@ -17,6 +18,18 @@ use crate::target::Target;
 pub struct Users<'a> {
     pub workloads: Vec<&'a Workload>,
     pub pods: Vec<&'a Pod>,
+    /// Those that the operator runs for the app's gateway.
+    pub gateway_pods: Vec<&'a Pod>,
+}
+
+/// What the operator made of the app's own objects in this pass.
+pub struct Findings {
+    /// With capture Gateway: how its Deployment is doing.
+    pub gateway: Option<Result<String, Fault>>,
+    /// Why the app's everyday traffic goes around its filter, or why its port is not closed.
+    pub misrouted: Result<(), Fault>,
+    /// Conditions that do not count towards Ready.
+    pub advice: Vec<Check>,
 }
 
 impl<'a> Users<'a> {
@@ -24,7 +37,15 @@ impl<'a> Users<'a> {
     pub fn of(app: &str, workloads: impl Iterator<Item = &'a Workload>, pods: impl Iterator<Item = &'a Pod>) -> Self {
         let workloads: Vec<_> = workloads.filter(|workload| workload.protection.app == app).collect();
         let names_app = |pod: &Pod| pod.protection.as_ref().is_some_and(|its| its.app == app);
-        Self { pods: pods.filter(|pod| names_app(pod) || workloads.iter().any(|it| it.owns(pod))).collect(), workloads }
+        let is_user = |pod: &&Pod| names_app(pod) || workloads.iter().any(|it| it.owns(pod));
+        let (pods, mut gateway_pods): (Vec<_>, Vec<_>) = pods.partition(is_user);
+        gateway_pods.retain(|pod| pod.gateway_for.as_deref() == Some(app));
+        Self { pods, gateway_pods, workloads }
+    }
+
+    /// The pods that should have a filter in touch with the realm.
+    fn filters(&self) -> impl Iterator<Item = &&'a Pod> + Clone {
+        self.pods.iter().filter(|pod| pod.filter.is_some()).chain(&self.gateway_pods).filter(|pod| !pod.stopping)
     }
 }
 
@@ -46,6 +67,7 @@ pub fn checks(
     verdict: Result<(), Fault>,
     serving: Option<&Result<ServerStatus, Fault>>,
     users: &Users<'_>,
+    findings: Findings,
 ) -> Vec<Check> {
     let mut checks = vec![("Accepted", verdict.map(|()| "the realm has taken the app on".to_owned()))];
     if let Some(serving) = serving {
@@ -56,9 +78,17 @@ pub fn checks(
     }
     match Target::of(app) {
         Ok(target) => {
-            checks.push(("PodsProtected", pods_protected(&target, users)));
+            checks.extend(findings.gateway.map(|outcome| ("GatewayReady", outcome)));
+            if target.capture != Capture::Gateway {
+                let outcome = pods_protected(&target, users);
+                checks.push(("PodsProtected", outcome.and_then(|message| findings.misrouted.map(|()| message))));
+            } else if !users.workloads.is_empty() || !users.pods.is_empty() {
+                let message = format!("with capture Gateway, no pod that has {} starts: remove that", protection::APP);
+                checks.push(("PodsProtected", Err(Fault::new("NoFilter", message))));
+            }
             let counts = serving.and_then(|serving| serving.as_ref().ok()?.apps.get(id).copied());
             checks.push(("FiltersInSync", filters_in_sync(counts.unwrap_or_default(), users)));
+            checks.extend(findings.advice);
         }
         Err(why) if !users.workloads.is_empty() || !users.pods.is_empty() => {
             checks.push(("PodsProtected", Err(Fault::new("NoFilter", why))))
@@ -89,7 +119,10 @@ fn pods_protected(target: &Target, users: &Users<'_>) -> Result<String, Fault> {
     if let Some(old) = some(users.pods.iter().filter(|pod| pod.filter.as_ref() != Some(&digest))) {
         return Err(Fault::new("OutdatedPods", format!("pods still run with an earlier filter: {old}{because}")));
     }
-    if let Some(fault) = trouble {
+    if let Some(mut fault) = trouble {
+        if target.capture == Capture::Redirect && fault.message.contains("PodSecurity") {
+            fault.message.insert_str(0, "capture Redirect needs NET_ADMIN, and filter.capture Takeover does not: ");
+        }
         return Err(fault);
     }
     if let Some(workload) = users.workloads.iter().find(|workload| workload.changing) {
@@ -103,7 +136,7 @@ fn pods_protected(target: &Target, users: &Users<'_>) -> Result<String, Fault> {
 
 fn filters_in_sync(counts: FilterCounts, users: &Users<'_>) -> Result<String, Fault> {
     let FilterCounts { in_sync, out_of_sync } = counts;
-    let expected = users.pods.iter().filter(|pod| pod.filter.is_some() && !pod.stopping);
+    let expected = users.filters();
     if let Some(waiting) = some(expected.clone().filter(|pod| !pod.filter_started)) {
         return Err(Fault::new(
             "Starting",
@@ -123,7 +156,7 @@ fn filters_in_sync(counts: FilterCounts, users: &Users<'_>) -> Result<String, Fa
 }
 
 /// The first few names, if there are any.
-fn some<'a>(pods: impl Iterator<Item = &'a &'a Pod>) -> Option<String> {
+pub fn some<'a>(pods: impl Iterator<Item = &'a &'a Pod>) -> Option<String> {
     let names: Vec<_> = pods.map(|pod| pod.name.as_str()).collect();
     match names.split_at_checked(3) {
         Some((first, rest)) if !rest.is_empty() => Some(format!("{} and {} more", first.join(", "), rest.len())),

@@ -1,27 +1,40 @@
 //! Reconciles ProtectedApps. A pass reads only caches and writes only differences, so it covers all apps at once.
 
+mod bypass;
 mod checks;
+mod fence;
+mod gateway;
+mod keeper;
+mod knock;
+mod upgrades;
 mod workloads;
 
 use std::collections::BTreeMap;
 use std::pin::pin;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures::StreamExt;
 use kube::runtime::events::EventType;
 use kube::runtime::watcher::Config;
+use rollcall_crds::Capture;
 use rollcall_protocol::ids::AppId;
+use rollcall_telemetry::operator as metrics;
 use serde_json::{Value, json};
 
-use self::checks::Users;
+use self::checks::{Findings, Users};
+use self::fence::Fences;
+use self::gateway::Gateways;
+use self::knock::Knocker;
+use self::upgrades::Upgrades;
 use self::workloads::Workload;
 use crate::cluster::cache::{self, Bell, Cache};
 use crate::cluster::{Cluster, kinds};
-use crate::conditions;
+use crate::conditions::{self, Check};
 use crate::fault::Fault;
 use crate::json::Fields;
-use crate::names::{MANAGED_BY, MANAGER, RESTARTED_FOR, TRUST_FILE, managed, trust_config_map};
+use crate::names::{MANAGED_BY, MANAGER, RESTARTED_FOR, TRUST_FILE, UPGRADED_TO, managed, trust_config_map};
+use crate::options::Options;
 use crate::pods::Pod;
 use crate::protection::is_written;
 use crate::realm::Realms;
@@ -36,11 +49,16 @@ struct Apps {
     pods: Cache<Pod>,
     workloads: [Cache<Workload>; 3],
     trust_files: Cache<Value>,
+    services: Cache<bypass::Service>,
+    fences: Fences,
+    gateways: Gateways,
+    knocker: Knocker,
+    upgrades: Upgrades,
     /// What was last written from annotations, with the generation that this gave the app.
     written: BTreeMap<cache::Key, (Value, i64)>,
 }
 
-pub async fn run(cluster: Cluster, realms: Arc<Realms>, bell: Bell) {
+pub async fn run(cluster: Cluster, options: Options, realms: Arc<Realms>, bell: Bell) {
     let everywhere = |kind| cluster.objects(kind, "");
     let workloads =
         |kind| Cache::watch(everywhere(kind), Config::default(), move |it| Workload::summarize(kind, &it), &bell);
@@ -49,18 +67,32 @@ pub async fn run(cluster: Cluster, realms: Arc<Realms>, bell: Bell) {
         pods: Cache::watch(everywhere(kinds::POD), Config::default(), Pod::summarize, &bell),
         workloads: kinds::WORKLOADS.map(workloads),
         trust_files: Cache::watch(everywhere(kinds::CONFIG_MAP), Config::default().labels(&managed()), Some, &bell),
+        services: Cache::watch(everywhere(kinds::SERVICE), Config::default(), bypass::Service::summarize, &bell),
+        fences: Fences::watch(&cluster, &bell),
+        knocker: Knocker::new(bell.clone()),
+        upgrades: Upgrades::to(&options.image),
+        gateways: Gateways::watch(&cluster, options, &bell),
         written: BTreeMap::new(),
         cluster,
         realms,
     };
     let workloads_listed = futures::future::join_all(this.workloads.iter().map(Cache::listed));
     tokio::join!(this.apps.listed(), this.pods.listed(), this.trust_files.listed(), workloads_listed);
+    tokio::join!(this.services.listed(), this.fences.listed(), this.gateways.listed());
     let mut rings = pin!(bell.rings());
     loop {
         this.write_shorthand().await;
-        for app in this.apps.all().iter().filter(|app| !app.is_being_deleted()) {
-            log_failure(this.reconcile(app).await);
+        let apps = Vec::from_iter(this.apps.all().into_iter().filter(|app| !app.is_being_deleted()));
+        // First, since a new pod starts as soon as its app has a trust file.
+        this.fences.keep(&apps, &this.pods.all()).await;
+        log_failure(this.upgrade().await);
+        for app in &apps {
+            let began = Instant::now();
+            let outcome = this.reconcile(app).await;
+            metrics::reconciled(kinds::APP.name, began.elapsed(), outcome.is_ok());
+            log_failure(outcome);
         }
+        metrics::keep_apps(|id| id.split_once('/').and_then(|(space, name)| this.apps.get(space, name)).is_some());
         let _ = tokio::time::timeout(RESYNC, rings.next()).await;
     }
 }
@@ -78,20 +110,59 @@ impl Apps {
         let pods = self.pods.within(id.namespace());
         let users = Users::of(id.name(), workloads.iter().map(Arc::as_ref), pods.iter().map(Arc::as_ref));
 
-        if let (Ok(()), Ok(target), Some(trust)) =
-            (&verdict, Target::of(app), report.as_ref().and_then(|it| it.trust.as_ref()))
+        let (target, mut gateway) = (Target::of(app).ok(), None);
+        if let (Ok(()), Some(target), Some(trust)) =
+            (&verdict, &target, report.as_ref().and_then(|it| it.trust.as_ref()))
         {
             verdict = self.deliver_trust(app, trust).await;
             if verdict.as_ref().is_err_and(Fault::is_transient) {
                 return verdict;
             }
-            let digest = target.digest();
-            for workload in users.workloads.iter().filter(|workload| workload.needs_restart(&digest, &users.pods)) {
-                log_failure(self.restart(workload, &digest).await);
+            gateway = self.gateways.keep(app, target, &users.gateway_pods).await?;
+            // With capture Gateway, a restarted workload would be refused its pods.
+            for workload in users.workloads.iter().filter(|_| target.capture != Capture::Gateway) {
+                if workload.needs_restart(&target.digest(), &users.pods) {
+                    log_failure(self.restart(workload, RESTARTED_FOR, &target.digest()).await);
+                }
             }
         }
-        let checks = checks::checks(app, &id, verdict, report.as_ref().map(|report| &report.serving), &users);
-        conditions::publish(&self.cluster, kinds::APP, app, &checks).await
+        let (services, fence) = (self.services.within(id.namespace()), self.fences.outcome(&cache::key(app))?);
+        let misrouted = fence.and_then(|()| bypass::by_service(&services, &users.pods));
+        let mut advice = Vec::new();
+        if let Some(target) = &target {
+            metrics::app_pods(realm.as_str(), id.as_str(), self.upgrades.count(target, &users.pods));
+            advice = self.advise(app, target, &users, &misrouted);
+        }
+        let risk = advice.iter().find_map(|(kind, outcome)| bypass::news(app, kind, outcome));
+        let serving = report.as_ref().map(|report| &report.serving);
+        let checks = checks::checks(app, &id, verdict, serving, &users, Findings { gateway, misrouted, advice });
+        conditions::publish(&self.cluster, kinds::APP, app, &checks).await?;
+        if let Some(risk) = risk {
+            conditions::announce(&self.cluster, kinds::APP, app, EventType::Warning, &risk).await;
+        }
+        Ok(())
+    }
+
+    fn advise(&self, app: &Value, target: &Target, users: &Users<'_>, misrouted: &Result<(), Fault>) -> Vec<Check> {
+        let others = self.fences.others(app.namespace());
+        let closed = || bypass::check(target.capture, &users.pods, &others, |address| self.knocker.answers(address));
+        let mut advice = vec![(bypass::CONDITION, misrouted.clone().and_then(|()| closed()))];
+        if target.capture != Capture::Gateway {
+            advice.push(("SidecarsCurrent", self.upgrades.check(app, users)));
+        }
+        advice
+    }
+
+    async fn upgrade(&mut self) -> Result<(), Fault> {
+        let willing = |workload: &Arc<Workload>| {
+            let app = self.apps.get(workload.identity.namespace(), &workload.protection.app);
+            app.is_some_and(|app| upgrades::is_automatic(&app))
+        };
+        let workloads = Vec::from_iter(self.workloads.iter().flat_map(Cache::all).filter(willing));
+        let Some((workload, mark)) = self.upgrades.next(&workloads, |namespace| self.pods.within(namespace)) else {
+            return Ok(());
+        };
+        self.restart(workload, UPGRADED_TO, &mark).await.inspect_err(|_| self.upgrades.failed())
     }
 
     async fn deliver_trust(&self, app: &Value, trust: &str) -> Result<(), Fault> {
@@ -110,9 +181,9 @@ impl Apps {
         Ok(())
     }
 
-    async fn restart(&self, workload: &Workload, digest: &str) -> Result<(), Fault> {
+    async fn restart(&self, workload: &Workload, annotation: &str, value: &str) -> Result<(), Fault> {
         let Workload { kind, identity, .. } = workload;
-        let change = json!({"spec": {"template": {"metadata": {"annotations": {RESTARTED_FOR: digest}}}}});
+        let change = json!({"spec": {"template": {"metadata": {"annotations": {annotation: value}}}}});
         self.cluster.objects(*kind, identity.namespace()).merge(identity.name(), change).await?;
         let what = Fault::new(
             "Restarted",

@@ -30,6 +30,7 @@ pub const HTTP_ROUTE: Kind = kind("gateway.networking.k8s.io/v1", "HTTPRoute", "
 pub const INGRESS: Kind = kind("networking.k8s.io/v1", "Ingress", "ingresses");
 pub const JOB: Kind = kind("batch/v1", "Job", "jobs");
 pub const LEASE: Kind = kind("coordination.k8s.io/v1", "Lease", "leases");
+pub const NETWORK_POLICY: Kind = kind("networking.k8s.io/v1", "NetworkPolicy", "networkpolicies");
 pub const POD: Kind = kind("v1", "Pod", "pods");
 pub const REALM: Kind = kind("rollcall.dev/v1alpha1", "SsoRealm", "ssorealms");
 pub const ROLE: Kind = kind("rbac.authorization.k8s.io/v1", "Role", "roles");

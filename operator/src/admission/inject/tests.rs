@@ -3,6 +3,7 @@ use proptest::test_runner::RngSeed;
 use rollcall_protocol::probe::Probe;
 
 use super::*;
+use crate::names::{FILTER_CONTAINER, FILTER_HEALTH_PORT, TAKEOVER_HEALTH_PORT, TAKEOVER_PORT};
 
 fn pod() -> Value {
     json!({"metadata": {}, "spec": {
@@ -21,6 +22,10 @@ fn pod() -> Value {
 
 fn injected(pod: &Value) -> Result<Value, String> {
     inject(pod, &Target::example(), &Options::example())
+}
+
+fn taken_over(pod: &Value) -> Result<Value, String> {
+    inject(pod, &Target { capture: Capture::Takeover, ..Target::example() }, &Options::example())
 }
 
 fn relayed(pod: &Value, handler: &str) -> Probe {
@@ -69,6 +74,7 @@ fn a_pod_that_cannot_be_protected_is_refused_with_the_fix() {
     for (path, value, expected) in [
         ("/spec/hostNetwork", json!(true), "remove hostNetwork"),
         ("/spec/initContainers", json!([{"name": "istio-proxy"}]), "out of the mesh"),
+        ("/metadata/labels", json!({"istio.io/dataplane-mode": "ambient"}), "ambient mode would pass"),
         ("/spec/containers", json!([{"ports": [{"containerPort": 15020}]}]), "port 15020"),
         (
             "/spec/containers",
@@ -100,6 +106,34 @@ fn other_declared_ports_are_reported_as_open() {
     );
 }
 
+#[test]
+fn a_takeover_moves_the_ports_name_to_the_filter_and_needs_no_privilege() {
+    let mut before = pod();
+    before["spec"]["containers"][0]["lifecycle"]["postStart"] = json!({"httpGet": {"host": "peer", "port": "web"}});
+    let pod = taken_over(&before).unwrap();
+    let (filter, app) = (pod.at("/spec/initContainers/0"), pod.at("/spec/containers/0"));
+    assert_eq!(filter["ports"][0], json!({"name": "web", "containerPort": TAKEOVER_PORT}));
+    assert_eq!(app["ports"], json!([{"containerPort": 8080}, {"name": "metrics", "containerPort": 9100}]));
+    assert_eq!(app.at("/readinessProbe/httpGet/port"), TAKEOVER_HEALTH_PORT);
+    assert_eq!(app.at("/lifecycle/postStart/httpGet/port"), 8080);
+    assert_eq!(pod.label(TAKEOVER_FOR), Some("wiki"));
+    assert!(!pod.to_string().contains("NET_ADMIN"));
+    assert_eq!(taken_over(&pod).unwrap(), pod);
+    assert_ne!(pod.annotation(FILTER_DIGEST), injected(&before).unwrap().annotation(FILTER_DIGEST));
+}
+
+#[test]
+fn a_takeover_follows_a_meshs_proxy_and_refuses_what_leads_around_it() {
+    let mut meshed = pod();
+    meshed["spec"]["initContainers"] = json!([{"name": "istio-init"}, {"name": "istio-proxy"}, {"name": "migrate"}]);
+    assert_eq!(taken_over(&meshed).unwrap().text("/spec/initContainers/2/name"), FILTER_CONTAINER);
+
+    let mut published = pod();
+    published["spec"]["containers"][0]["ports"][0]["hostPort"] = 80.into();
+    assert!(taken_over(&published).unwrap_err().contains("hostPort"));
+    assert!(taken_over(&json!({"spec": {"hostNetwork": true}})).unwrap_err().contains("hostNetwork"));
+}
+
 fn any_pod() -> impl Strategy<Value = Value> {
     const KEYS: &[&str] =
         &["name", "ports", "port", "args", "httpGet", "grpc", "livenessProbe", "lifecycle", "preStop"];
@@ -126,5 +160,7 @@ proptest! {
         let once = injected(&pod).unwrap();
         prop_assert_eq!(once.items("/spec/initContainers").iter().filter(|found| is_injected(found)).count(), 2);
         prop_assert_eq!(injected(&once).unwrap(), once);
+        let once = taken_over(&pod).unwrap();
+        prop_assert_eq!(taken_over(&once).unwrap(), once);
     }
 }

@@ -10,6 +10,8 @@ use rollcall_protocol::ids::AppId;
 use rollcall_server::{AttestError, Attestor};
 
 const APP_ANNOTATION: &str = "rollcall.dev/app";
+/// On the pods that the operator runs for a gateway, where the other would ask for a sidecar.
+const GATEWAY_ANNOTATION: &str = "rollcall.dev/gateway-for";
 const MAX_TOKEN_BYTES: usize = 16 * 1024;
 
 pub struct TokenReviews(pub Client);
@@ -39,7 +41,8 @@ impl Attestor for TokenReviews {
         let pods = Api::<Pod>::namespaced(self.0.clone(), &bound.namespace);
         let pod = pods.get_metadata_opt(&bound.name).await.map_err(unavailable)?;
         let pod = pod.filter(|pod| pod.uid() == Some(bound.uid)).ok_or_else(|| refused("its pod is gone"))?;
-        let app = pod.annotations().get(APP_ANNOTATION).and_then(|app| AppId::new(&bound.namespace, app).ok());
+        let app = pod.annotations().get(APP_ANNOTATION).or(pod.annotations().get(GATEWAY_ANNOTATION));
+        let app = app.and_then(|app| AppId::new(&bound.namespace, app).ok());
         app.ok_or_else(|| refused(&format!("its pod has no valid {APP_ANNOTATION} annotation")))
     }
 }
