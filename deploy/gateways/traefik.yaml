@@ -1,0 +1,31 @@
+# For Traefik's file provider. The app is docs/wiki, with capture: Gateway. Add your entry points and TLS settings.
+http:
+  routers:
+    wiki:
+      rule: Host(`wiki.example.com`)
+      middlewares: [wiki-rollcall]
+      service: wiki
+    wiki-pages:
+      rule: Host(`wiki.example.com`) && PathPrefix(`/.rollcall/`)
+      service: wiki-pages
+  middlewares:
+    wiki-rollcall:
+      forwardAuth:
+        address: http://rollcall-filter-wiki.docs.svc:15002/traefik
+        # With true, a client behind a trusted load balancer could name the path that is checked.
+        trustForwardHeader: false
+        authResponseHeaders:
+          - X-Forwarded-User
+          - X-Forwarded-Email
+          - X-Forwarded-Groups
+          - X-Rollcall-Groups-Omitted
+          - X-Rollcall-Subject
+          # The app's own cookies, without Rollcall's.
+          - Cookie
+  services:
+    wiki:
+      loadBalancer:
+        servers: [{url: "http://wiki.docs.svc:8080"}]
+    wiki-pages:
+      loadBalancer:
+        servers: [{url: "http://rollcall-filter-wiki.docs.svc:80"}]
