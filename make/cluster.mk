@@ -46,9 +46,9 @@ test-images: cluster-tools ## Write the images that the cluster tests run
 
 ifdef ROLLCALL_TEST_KUBECONFIG
 test-cluster:
-	$(CLUSTER_TESTS) -- $(TESTS)
+	$(CLUSTER_TESTS) -- --skip built_in $(TESTS)
 else
 test-cluster: test-images ## Run the cluster tests on a fresh cluster; TESTS=NAME picks some
-	.ci/install conntrack containernetworking-plugins hostname iproute2 iptables nftables procps runc
+	.ci/install conntrack containernetworking-plugins hostname iproute2 ipset iptables nftables procps runc
 	$(CLUSTER_TESTS) --config "target.'cfg(unix)'.runner = ['$(HARNESS)/run', '$(CLUSTER)']" -- $(TESTS)
 endif

@@ -147,6 +147,8 @@ fn what_cannot_be_protected_is_refused_at_once_with_the_fix() {
         refusal("/spec/template/spec/containers/0/readinessProbe/httpGet", "scheme", "HTTPS".into())
             .contains("use scheme HTTP")
     );
+    let proxy = json!([{"name": "linkerd-proxy", "image": "proxy", "restartPolicy": "Always"}]);
+    assert!(refusal("/spec/template/spec", "initContainers", proxy).contains("use capture Takeover"));
     assert!(refusal("/metadata/annotations", "rollcall.dev/app", "other/web".into()).contains("same namespace"));
     assert!(
         refusal("/metadata/annotations", "rollcall.dev/realm", "sso/corp".into()).contains("needs rollcall.dev/url")

@@ -3,7 +3,9 @@
 mod admission;
 mod apps;
 mod backup;
+mod claims;
 mod etcd;
+mod gateway;
 mod lifecycle;
 mod probes;
 mod realms;
@@ -12,3 +14,5 @@ mod schema;
 mod ssh;
 mod story;
 mod support;
+mod takeover;
+mod upgrades;

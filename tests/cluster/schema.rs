@@ -10,7 +10,7 @@ fn mistakes_are_refused_when_applied_with_the_field_and_the_fix() {
     let space = Space::create("schema");
     let (realm, app) =
         (realm_manifest("corp", "https://sso.example.com"), corp.app("wiki", "https://wiki.example.com"));
-    let cases: [(&Value, &str, Value, &str); 9] = [
+    let cases: [(&Value, &str, Value, &str); _] = [
         (&realm, "url", "http://sso.example.com".into(), "insecureAllowHttp"),
         (&realm, "url", "https://sso.example.com/login".into(), "such as https://sso.example.com"),
         (&realm, "identityStores", json!([]), "add a store"),
@@ -19,6 +19,8 @@ fn mistakes_are_refused_when_applied_with_the_field_and_the_fix() {
         (&app, "filter", Value::Null, "add its port"),
         (&app, "filter", json!({"port": 5432, "protocol": "TCP"}), "tcp://"),
         (&app, "filter", json!({"port": 80, "publicPaths": ["healthz"]}), "spec.filter.publicPaths"),
+        (&app, "filter", json!({"port": 80, "capture": "Gateway", "byAddress": {}}), "or use a sidecar"),
+        (&app, "filter", json!({"port": 80, "replicas": 3}), "only capture Gateway"),
         (&app, "access", json!({"group": ["staff"]}), "unknown field"),
     ];
     for (valid, field, value, expected) in cases {

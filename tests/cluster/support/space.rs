@@ -114,10 +114,16 @@ impl Space {
     /// Waits until Ready has this reason for the current spec, and returns its message.
     #[track_caller]
     pub fn await_reason(&self, resource: &str, reason: &str) -> String {
+        self.await_condition(resource, "Ready", reason)
+    }
+
+    /// The same for any condition.
+    #[track_caller]
+    pub fn await_condition(&self, resource: &str, kind: &str, reason: &str) -> String {
         eventually(&format!("{resource} reports {reason}"), || {
             let object = self.try_get(resource)?;
             let ready =
-                object["status"]["conditions"].as_array().and_then(|all| all.iter().find(|it| it["type"] == "Ready"));
+                object["status"]["conditions"].as_array().and_then(|all| all.iter().find(|it| it["type"] == kind));
             let current = |ready: &Value| {
                 ready["reason"] == reason && ready["observedGeneration"] == object["metadata"]["generation"]
             };
