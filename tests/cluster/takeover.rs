@@ -3,7 +3,9 @@
 use rollcall_tests::Visitor;
 use serde_json::{Value, json};
 
-use crate::support::{Corp, OPERATOR, PASSWORD, Space, TOOLS_IMAGE, eventually, expect, is_ready, sample_app, workload};
+use crate::support::{
+    Corp, OPERATOR, PASSWORD, Space, TOOLS_IMAGE, eventually, expect, is_ready, sample_app, workload,
+};
 
 const APP: &str = "protectedapp/web";
 
@@ -75,7 +77,9 @@ fn a_takeover_runs_where_pods_are_restricted_and_closes_only_the_apps_port() {
     space.kubectl("delete networkpolicy own");
 
     let name = pod["metadata"]["name"].as_str().unwrap();
-    assert!(space.attempt(&format!("label pod {name} rollcall.dev/takeover-for-")).unwrap_err().contains("cannot change"));
+    assert!(
+        space.attempt(&format!("label pod {name} rollcall.dev/takeover-for-")).unwrap_err().contains("cannot change")
+    );
     space.kubectl("delete protectedapp web");
     route.await_status(&url, 503);
     await_open(address, [(8080, false), (9100, true), (15101, true)]);

@@ -41,7 +41,9 @@ fn sidecars_are_upgraded_on_request_and_a_workload_that_fails_holds_up_the_next(
 
     space.kubectl("create configmap needed");
     space.await_condition("protectedapp/willing", "SidecarsCurrent", "SidecarsCurrent");
-    space.await_pod("second", |pod| is_ready(pod) && pod["metadata"]["annotations"]["rollcall.dev/filter-image"] == IMAGE);
+    space.await_pod("second", |pod| {
+        is_ready(pod) && pod["metadata"]["annotations"]["rollcall.dev/filter-image"] == IMAGE
+    });
     assert_eq!(generations(), [2, 2, 1]);
     space.await_condition("protectedapp/unwilling", "SidecarsCurrent", "EarlierRelease");
     space.remove();

@@ -7,7 +7,8 @@ use crate::site::Site;
 async fn each_endpoint_believes_only_its_own_gateways_headers() {
     let site = Site::start(Gateway::Nginx).await;
     let (checks, pages) = (site.straight_to(site.ports.checks), site.straight_to(site.ports.pages));
-    let traefik = |host, path| format!("X-Forwarded-Method: GET\r\nX-Forwarded-Host: {host}\r\nX-Forwarded-Uri: {path}\r\n");
+    let traefik =
+        |host, path| format!("X-Forwarded-Method: GET\r\nX-Forwarded-Host: {host}\r\nX-Forwarded-Uri: {path}\r\n");
     let nginx = |host, path| format!("X-Original-Method: GET\r\nX-Original-URL: https://{host}{path}\r\n");
     let own = "wiki.localhost";
     for (endpoint, headers, expected) in [

@@ -36,7 +36,8 @@ impl Gateway {
                 command.arg(write("envoy.yaml", documented("envoy.yaml", ports)));
             }
             Self::Nginx => {
-                let scratch = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|it| format!("{it}_temp_path {it};"));
+                let scratch =
+                    ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|it| format!("{it}_temp_path {it};"));
                 let (scratch, site) = (scratch.concat(), documented("nginx.conf", ports));
                 let main = "daemon off; master_process off; pid pid; error_log stderr; events {}";
                 command = Command::new("/usr/sbin/nginx");

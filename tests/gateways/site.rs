@@ -81,7 +81,8 @@ impl Site {
 
     /// How many requests the filter's metrics show with this decision.
     pub async fn decisions(&self, decision: &str) -> f64 {
-        let metrics = http_client().get(format!("http://127.0.0.1:{}/metrics", self.metrics_port)).send().await.unwrap();
+        let metrics =
+            http_client().get(format!("http://127.0.0.1:{}/metrics", self.metrics_port)).send().await.unwrap();
         let (metrics, label) = (metrics.text().await.unwrap(), format!("decision=\"{decision}\""));
         let counts = metrics.lines().filter(|line| line.contains("_count{") && line.contains(&label));
         counts.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()

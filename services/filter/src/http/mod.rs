@@ -129,8 +129,8 @@ impl Session {
         } else {
             visit.admit().await
         };
-        if let Err(refusal) = decision {
-            visit.span.cover(Box::pin(visit.audit(refusal))).await;
+        if let (Err(refusal), false) = (&decision, observation.is_repeat) {
+            visit.span.cover(Box::pin(visit.audit(*refusal))).await;
         }
         decision
     }

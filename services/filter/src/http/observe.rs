@@ -19,6 +19,8 @@ pub(super) struct Observation<'a> {
     /// Of the app's URL, once that is known.
     pub scheme: &'static str,
     pub span: Span,
+    /// A gateway asks again about a request whose refusal is on record already.
+    pub is_repeat: bool,
 }
 
 impl<'a> Observation<'a> {
@@ -29,7 +31,7 @@ impl<'a> Observation<'a> {
         span.describe(|| {
             instruments.labels().into_iter().chain([KeyValue::new("url.path", head.uri.path().to_owned())])
         });
-        Self { instruments, started: Instant::now(), method, scheme: "http", span }
+        Self { instruments, started: Instant::now(), method, scheme: "http", span, is_repeat: false }
     }
 
     pub(super) fn decided(&self, decision: &Result<Action, Refusal>) {

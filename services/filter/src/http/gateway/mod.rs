@@ -11,7 +11,7 @@ use std::convert::Infallible;
 use std::sync::{Arc, Mutex};
 
 use http::request::Parts;
-use http::{Request, Response};
+use http::{Request, Response, StatusCode};
 use http_body_util::Either;
 use hyper::body::Incoming;
 use hyper::service::service_fn;
@@ -20,7 +20,8 @@ use rollcall_tunnel::websocket;
 use tokio::net::TcpStream;
 
 use super::admission::Admitted;
-use super::caller::Caller;
+use super::caller::{Caller, Kind};
+use super::observe::Observation;
 use super::{Action, OWN_PATHS, Session, body, reply};
 use crate::config::Config;
 use crate::connection::Connection;
@@ -37,6 +38,17 @@ const MISROUTED: &str = "The gateway must route /.rollcall/ to the filter, witho
 pub(crate) enum Door {
     Pages,
     Checks,
+}
+
+/// Who asks about a request.
+#[derive(Clone, Copy, PartialEq)]
+enum Asking {
+    /// A gateway that removes whichever headers it is told to.
+    Envoy,
+    /// One that removes only those that its configuration names.
+    BySubrequest,
+    /// The same, for the words of a refusal that it has just had.
+    Again,
 }
 
 enum Verdict {
@@ -77,31 +89,47 @@ impl Session {
         Ok(response.map(|text| Either::Left(body::own(text))))
     }
 
-    /// `objection` is what this kind of gateway could not pass on safely.
-    async fn judge(&self, head: &Parts, objection: impl FnOnce(&Config) -> Result<(), Refusal>) -> Verdict {
-        let decision = async {
-            let config = self.connection.filter.roster.config()?;
-            original::check_host(head, config.authority.host())?;
-            objection(&config)?;
-            if head.uri.path().starts_with(OWN_PATHS) {
-                return Err(Refusal::Malformed(MISROUTED));
-            }
-            self.decide(head, Caller::of(head).kind).await
+    /// `head` is the client's request, rebuilt from the gateway's check.
+    async fn judge(&self, head: &Parts, asking: Asking) -> Verdict {
+        let filter = &self.connection.filter;
+        let mut observation = Observation::begin(&filter.instruments, head);
+        observation.is_repeat = asking == Asking::Again;
+        let decision = match filter.roster.config().and_then(|config| check_fit(head, &config, asking)) {
+            Ok(()) => self.decide(head, Caller::of(head).kind, &mut observation).await,
+            Err(refusal) => Err(refusal),
         };
-        match decision.await {
+        if !observation.is_repeat {
+            observation.decided(&decision);
+        }
+        let verdict = match decision {
             Ok(Action::Forward(admitted)) => Verdict::Pass(admitted),
             Ok(Action::Reply(response)) => Verdict::Answer(response),
             Err(refusal) => Verdict::Answer(self.turn_away(refusal, head)),
+        };
+        match &verdict {
+            _ if observation.is_repeat => {}
+            Verdict::Pass(_) => observation.answered(StatusCode::OK),
+            Verdict::Answer(response) => observation.answered(response.status()),
         }
+        verdict
     }
 
     /// Never in gRPC's form, whose status is 200: a gateway would take that for leave to pass.
     fn turn_away(&self, refusal: Refusal, head: &Parts) -> Response<String> {
         tracing::debug!(?refusal, gateway = %self.connection.peer, "refused a request");
         let mut caller = Caller::of(head);
-        if caller.kind == super::Kind::Grpc {
-            caller.kind = super::Kind::Program;
+        if caller.kind == Kind::Grpc {
+            caller.kind = Kind::Program;
         }
         reply::refuse(refusal, &caller, self.connection.filter.roster.last_config().as_deref())
     }
+}
+
+/// Refuses what a gateway should never have asked about, or could not pass on safely.
+fn check_fit(head: &Parts, config: &Config, asking: Asking) -> Result<(), Refusal> {
+    original::check_host(head, config.authority.host())?;
+    if head.uri.path().starts_with(OWN_PATHS) {
+        return Err(Refusal::Malformed(MISROUTED));
+    }
+    if asking == Asking::Envoy { Ok(()) } else { subrequest::refuse_claims(&head.headers, &config.identity_headers) }
 }

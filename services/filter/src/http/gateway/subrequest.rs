@@ -5,7 +5,7 @@ use http::request::Parts;
 use http::{HeaderMap, Response, StatusCode};
 use rollcall_pages::private;
 
-use super::{Verdict, original};
+use super::{Asking, Verdict, original};
 use crate::http::admission::Admitted;
 use crate::http::identity::IdentityHeaders;
 use crate::http::{Session, headers};
@@ -48,14 +48,14 @@ type Reader = fn(HeaderMap) -> Result<Parts, Refusal>;
 
 impl Session {
     pub(super) async fn answer_traefik(&self, check: Parts) -> Response<String> {
-        self.check(&check, from_traefik).await.unwrap_or_else(|answer| {
+        self.check(&check, from_traefik, Asking::BySubrequest).await.unwrap_or_else(|answer| {
             if answer.status().is_success() { self.turn_away(NO_PREFLIGHTS, &check) } else { *answer }
         })
     }
 
     /// nginx takes only 401 and 403 for a refusal, and shows the client nothing of it.
     pub(super) async fn answer_nginx(&self, check: Parts) -> Response<String> {
-        self.check(&check, from_nginx).await.unwrap_or_else(|answer| {
+        self.check(&check, from_nginx, Asking::BySubrequest).await.unwrap_or_else(|answer| {
             let needs_login = answer.status() == StatusCode::UNAUTHORIZED || answer.status().is_redirection();
             private(if needs_login { StatusCode::UNAUTHORIZED } else { StatusCode::FORBIDDEN }, String::new())
         })
@@ -63,7 +63,7 @@ impl Session {
 
     /// So its `error_page` asks again, and hands this answer to the client.
     pub(super) async fn explain_to_nginx(&self, check: Parts) -> Response<String> {
-        match self.check(&check, from_nginx).await {
+        match self.check(&check, from_nginx, Asking::Again).await {
             Err(answer) => *answer,
             // What stood in the way a moment ago has gone.
             Ok(_) => self.turn_away(Refusal::RealmUnreachable, &check),
@@ -71,9 +71,14 @@ impl Session {
     }
 
     /// Leave to pass, or what the client is to get.
-    async fn check(&self, check: &Parts, read: Reader) -> Result<Response<String>, Box<Response<String>>> {
+    async fn check(
+        &self,
+        check: &Parts,
+        read: Reader,
+        asking: Asking,
+    ) -> Result<Response<String>, Box<Response<String>>> {
         let head = read(check.headers.clone()).map_err(|refusal| self.turn_away(refusal, check))?;
-        match self.judge(&head, |config| refuse_claims(&head.headers, &config.identity_headers)).await {
+        match self.judge(&head, asking).await {
             Verdict::Pass(admitted) => Ok(leave_to_pass(&admitted, &head)),
             Verdict::Answer(answer) => Err(answer.into()),
         }
@@ -100,7 +105,7 @@ fn take(headers: &mut HeaderMap, name: &str) -> Option<String> {
 }
 
 /// These gateways remove only the headers that their configuration names, so what the proxy would strip is refused.
-fn refuse_claims(sent: &HeaderMap, identity: &IdentityHeaders) -> Result<(), Refusal> {
+pub(super) fn refuse_claims(sent: &HeaderMap, identity: &IdentityHeaders) -> Result<(), Refusal> {
     let is_tolerated = |name| OF_THE_CONNECTION.contains(&name) && !identity.names().contains(&name);
     let claimed = sent.keys().any(|name| headers::is_claim(name.as_str(), identity) && !is_tolerated(name.as_str()));
     if claimed { Err(CLAIMED) } else { Ok(()) }

@@ -12,7 +12,7 @@ use tonic::server::Grpc;
 use tonic_prost::ProstCodec;
 
 use self::wire::{CheckRequest, CheckResponse, Denied, Header, HeaderChange, HttpRequest, Passed, Status};
-use super::{Verdict, original};
+use super::{Asking, Verdict, original};
 use crate::http::admission::Admitted;
 use crate::http::{Session, headers};
 use crate::refusal::Refusal;
@@ -38,7 +38,7 @@ impl Session {
 
     async fn check_for_envoy(&self, asked: HttpRequest) -> CheckResponse {
         match read(asked) {
-            Ok(head) => match self.judge(&head, |_| Ok(())).await {
+            Ok(head) => match self.judge(&head, Asking::Envoy).await {
                 Verdict::Pass(admitted) => pass(&admitted, &head),
                 Verdict::Answer(answer) => deny(answer),
             },
