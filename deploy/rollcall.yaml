@@ -62,6 +62,20 @@ rules:
   - apiGroups: [apps]
     resources: [deployments, statefulsets, daemonsets]
     verbs: [list, watch, patch]
+  # Closing an app's port with capture Takeover, and finding what still leads to it.
+  - apiGroups: [networking.k8s.io]
+    resources: [networkpolicies]
+    verbs: [get, list, watch, create, patch, delete]
+  # The filter of an app with capture Gateway. Its Service and budget go with its Deployment.
+  - apiGroups: [apps]
+    resources: [deployments]
+    verbs: [get, create, delete]
+  - apiGroups: [""]
+    resources: [services]
+    verbs: [get, list, watch, create, patch]
+  - apiGroups: [policy]
+    resources: [poddisruptionbudgets]
+    verbs: [get, list, watch, create, patch]
   - apiGroups: [events.k8s.io]
     resources: [events]
     verbs: [create]
@@ -403,21 +417,29 @@ spec:
   matchConditions:
     - name: annotated-now-or-before
       expression: >-
-        [object, oldObject].exists(o, o != null && (has(o.metadata.annotations) && ['rollcall.dev/app', 'rollcall.dev/realm'].exists(key, key in o.metadata.annotations)))
+        [object, oldObject].exists(o, o != null && ((has(o.metadata.annotations) && ['rollcall.dev/app', 'rollcall.dev/realm'].exists(key, key in o.metadata.annotations)) ||
+        o.metadata.?annotations[?'rollcall.dev/gateway-for'].hasValue()))
   validations:
     - expression: >-
-        oldObject != null || (has(object.spec.initContainers) &&
-        object.spec.initContainers.exists(c, c.name == 'rollcall-capture') &&
+        oldObject != null || !(has(object.metadata.annotations) && ['rollcall.dev/app', 'rollcall.dev/realm'].exists(key, key in object.metadata.annotations)) || (has(object.spec.initContainers) &&
+        (object.spec.initContainers.exists(c, c.name == 'rollcall-capture') ||
+        object.metadata.?labels[?'rollcall.dev/takeover-for'].hasValue()) &&
         object.spec.initContainers.exists(c, c.name == 'rollcall-filter' && c.?restartPolicy.orValue('') == 'Always'))
       message: >-
         this pod asks for Rollcall's filter but does not have it: check that the MutatingWebhookConfiguration
         "rollcall" exists and that no other webhook removes init containers
-    # Servers take a filter's app from the first of these, and the operator writes ProtectedApps from the others.
+    # Servers take a filter's app from the first two of these, and the operator writes ProtectedApps from the others.
     - expression: >-
-        oldObject == null || ['app', 'realm', 'url', 'groups', 'port', 'filter'].map(name, 'rollcall.dev/' + name).all(key,
+        oldObject == null || ['app', 'gateway-for', 'realm', 'url', 'groups', 'port', 'filter']
+        .map(name, 'rollcall.dev/' + name).all(key,
         object.metadata.?annotations[?key].orValue('') == oldObject.metadata.?annotations[?key].orValue(''))
       message: >-
         Rollcall's annotations cannot change on an existing pod: annotate its workload, or create the pod again
+    - expression: >-
+        oldObject == null || object.metadata.?labels[?'rollcall.dev/takeover-for'].orValue('') ==
+        oldObject.metadata.?labels[?'rollcall.dev/takeover-for'].orValue('')
+      message: >-
+        the label rollcall.dev/takeover-for cannot change on an existing pod: it keeps the app's own port closed
 
 ---
 # Source: rollcall/templates/policies.yaml

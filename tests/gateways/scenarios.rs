@@ -135,12 +135,9 @@ pub async fn other_sites_cannot_ride_on_the_cookie(site: Site) {
 
 pub async fn nobody_passes_without_the_realm_or_the_filter(mut site: Site) {
     let alice = site.log_in("alice").await;
-    let brief = |wiki: &mut _| {
-        proxy(wiki).fail_closed_after = Duration::from_secs(4);
-        proxy(wiki).public_paths.push("/brief".into());
-    };
-    site.realm.change_app(&site.wiki, brief).await;
-    site.await_status("/brief", 200).await;
+    site.realm.change_app(&site.wiki, |wiki| proxy(wiki).fail_closed_after = Duration::from_secs(6)).await;
+    // A running filter would keep its later deadline until its next heartbeat.
+    site.restart_filter().await;
     site.realm.servers[0].process = None;
     site.await_status("/public", 503).await;
     let refused = send(alice.get("/secret")).await;

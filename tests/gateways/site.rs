@@ -18,6 +18,7 @@ pub struct Site {
     pub gateway: Gateway,
     _running: (Process, TempDir),
     pub filter: Process,
+    command: Command,
     pub ports: Ports,
     metrics_port: u16,
     pub realm: Realm,
@@ -50,9 +51,15 @@ impl Site {
             command.arg(format!("--{flag}=127.0.0.1:{port}"));
         }
         let (filter, _running) = (Process::spawn(&mut command), gateway.start(ports));
-        let site = Self { gateway, _running, filter, ports, metrics_port, realm, wiki, app };
+        let site = Self { gateway, _running, filter, command, ports, metrics_port, realm, wiki, app };
         site.await_status("/public/up", 200).await;
         site
+    }
+
+    pub async fn restart_filter(&mut self) {
+        self.filter.kill();
+        self.filter = Process::spawn(&mut self.command);
+        self.await_status("/public/up", 200).await;
     }
 
     pub async fn await_status(&self, target: &str, status: u16) {

@@ -30,6 +30,9 @@ spec:
     - jsonPath: .status.conditions[?(@.type=="Ready")].reason
       name: Reason
       type: string
+    - jsonPath: .status.conditions[?(@.type=="NoBypass")].reason
+      name: Bypass
+      type: string
     - jsonPath: .metadata.creationTimestamp
       name: Age
       type: date
@@ -165,12 +168,14 @@ spec:
                     type: object
                   capture:
                     default: Redirect
-                    description: >-
-                      Redirect sends all that arrives at the pod for the app's port to the filter.
-                      Takeover is reserved.
+                    description: |-
+                      How requests come to the filter. Redirect sends it all that arrives at the pod for the app's port, and needs
+                      NET_ADMIN. Takeover gives it the port's name, and closes the port with a NetworkPolicy. With Gateway it runs as
+                      a Deployment that Envoy, Traefik or nginx asks.
                     enum:
                     - Redirect
                     - Takeover
+                    - Gateway
                     type: string
                   failClosedAfter:
                     description: >-
@@ -261,6 +266,12 @@ spec:
                     x-kubernetes-validations:
                     - message: "start each path with /, and leave out *: a path stands for all beneath it"
                       rule: self.all(path, path.startsWith('/') && !path.contains('*'))
+                  replicas:
+                    description: "With capture Gateway: the number of the filter's pods. The default is 2."
+                    maximum: 32.0
+                    minimum: 1.0
+                    nullable: true
+                    type: integer
                   resources:
                     description: >-
                       The filter container's requests and limits. They replace the defaults as a
@@ -287,6 +298,16 @@ spec:
                           x-kubernetes-int-or-string: true
                         type: object
                     type: object
+                  sidecarUpgrades:
+                    description: |-
+                      Automatic restarts the app's workloads when Rollcall is upgraded, one workload of the cluster at a time. With
+                      Manual, the default, a sidecar stays as it is until its pod is replaced.
+                    enum:
+                    - Manual
+                    - Automatic
+                    - null
+                    nullable: true
+                    type: string
                   trustedProxies:
                     description: >-
                       Addresses or ranges of the proxies whose X-Forwarded-For or PROXY header is
@@ -324,8 +345,17 @@ spec:
                     addresses in trustedProxies
                   rule: "!has(self.proxyProtocol) || !self.proxyProtocol || (has(self.trustedProxies) && size(self.trustedProxies) > 0)"
                 - fieldPath: .capture
-                  message: this release does not support Takeover; use Redirect
-                  rule: self.capture != 'Takeover'
+                  message: >-
+                    a gateway carries the traffic itself, so capture Gateway goes with none of
+                    protocol TCP, byAddress, proxyProtocol, upstreamHttp2 and sidecarUpgrades; remove
+                    that, or use a sidecar
+                  rule: >-
+                    self.capture != 'Gateway' || (self.protocol == 'HTTP' && !has(self.byAddress)
+                    && !has(self.sidecarUpgrades) && !(has(self.proxyProtocol) && self.proxyProtocol)
+                    && !(has(self.upstreamHttp2) && self.upstreamHttp2))
+                - fieldPath: .replicas
+                  message: only capture Gateway has pods of its own; remove this
+                  rule: self.capture == 'Gateway' || !has(self.replicas)
                 - fieldPath: .publicPaths
                   message: this has no meaning for a TCP app; remove it
                   rule: self.protocol != 'TCP' || !has(self.publicPaths) || size(self.publicPaths) == 0
