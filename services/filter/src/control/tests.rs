@@ -107,6 +107,7 @@ async fn a_certificate_is_renewed_before_it_runs_out_and_kept_while_renewal_fail
         listeners: vec![TcpListener::bind("127.0.0.1:0").await.unwrap()],
         tls: None,
         by_address: Vec::new(),
+        checks: None,
         health: None,
         upstream_host: "127.0.0.1".into(),
         upstream_port: 1,
