@@ -10,9 +10,7 @@ use crate::admission::takeover::port_names;
 use crate::fault::Fault;
 use crate::json::Fields;
 use crate::mesh;
-use crate::names::{
-    FILTER_CONTAINER, FILTER_DIGEST, FILTER_IMAGE, GATEWAY_FOR, TAKEOVER_FOR, TAKEOVER_PORT,
-};
+use crate::names::{FILTER_CONTAINER, FILTER_DIGEST, FILTER_IMAGE, GATEWAY_FOR, TAKEOVER_FOR, TAKEOVER_PORT};
 use crate::protection::{self, Protection};
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -28,9 +28,9 @@ fn policy(name: &str, rules: Value) -> Value {
 #[track_caller]
 fn await_open(address: &str, expected: [(u16, bool); 3]) {
     let is_open = |port| {
-        let get = format!("exec relay -- busybox wget -S -T 5 -O /dev/null http://{address}:{port}/");
+        let get = format!("exec relay -- busybox timeout 5 busybox wget -S -O /dev/null http://{address}:{port}/");
         let Err(complaint) = Space::existing(OPERATOR).attempt(&get) else { return true };
-        assert!(["HTTP/1", "can't connect", "timed out"].iter().any(|it| complaint.contains(it)), "{complaint}");
+        assert!(["HTTP/1", "can't connect", "exit code 143"].iter().any(|it| complaint.contains(it)), "{complaint}");
         complaint.contains("HTTP/1")
     };
     eventually("the ports are as expected", || {

@@ -33,7 +33,8 @@ func main() {
 	watches := informers.NewSharedInformerFactory(client, 0)
 	// It rewrites all its rules whenever a pod changes, so it is shown only the pods whose policies are tested.
 	pods := watches.InformerFor(&core.Pod{}, func(kubernetes.Interface, time.Duration) cache.SharedIndexInformer {
-		return watch.NewFilteredPodInformer(client, "", 0, cache.Indexers{}, func(list *meta.ListOptions) {
+		byNamespace := cache.Indexers{cache.NamespaceIndex: cache.MetaNamespaceIndexFunc}
+		return watch.NewFilteredPodInformer(client, "", 0, byNamespace, func(list *meta.ListOptions) {
 			list.LabelSelector = "rollcall.dev/takeover-for,!rollcall.dev/test-unenforced"
 		})
 	})
