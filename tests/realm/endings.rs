@@ -1,5 +1,7 @@
 use std::time::Duration;
 
+use rollcall_protocol::stored::{self, SignOn};
+use rollcall_store::{Commit, Store};
 use rollcall_tests::{App, PASSWORD, Realm, Visitor, eventually, settings};
 
 async fn enter(app: &App, username: &str) -> Visitor {
@@ -90,4 +92,25 @@ async fn sign_ons_survive_a_restart_of_everything_but_not_a_new_store() {
     realm.etcd.replace().await;
     is_shut_out(&alice, &wiki).await;
     assert_eq!(alice.log_in(&wiki.url, "alice", PASSWORD).await.status, 200);
+}
+
+#[tokio::test]
+async fn a_logout_works_while_etcd_is_full() {
+    let mut realm = Realm::start().await;
+    let (wiki, _running) = realm.sample_app("wiki").await;
+    let alice = enter(&wiki, "alice").await;
+    realm.etcd.run_out_of_space().await;
+    assert_eq!(Visitor::new().log_in(&realm.url, "root", PASSWORD).await.status, 503);
+    assert_eq!(alice.log_out(realm.at("/logout")).await.status, 200);
+    is_shut_out(&alice, &wiki).await;
+}
+
+#[tokio::test]
+async fn a_row_that_was_given_to_another_user_in_etcd_is_worth_nothing() {
+    let realm = Realm::start().await;
+    let (bob, store) = (realm.visitor("bob").await, realm.etcd.store().await);
+    let key = store.list("live/sign-ons/").await.unwrap().remove(0).key;
+    let forged = SignOn { subject: "staff:root".into(), ..realm.rows().await.remove(0) };
+    store.commit(Commit::default().put(&key, stored::encode(&forged), None)).await.unwrap();
+    assert!(bob.open(&realm.url).await.asks_for_login());
 }

@@ -4,6 +4,7 @@ mod addresses;
 mod browser;
 mod control;
 mod endings;
+mod formats;
 mod login;
 mod rotation;
 mod store;

@@ -78,6 +78,14 @@ impl Etcd {
         self.status(0).await["raftIndex"].as_str().unwrap().parse().unwrap()
     }
 
+    /// Raises the alarm that a full database raises.
+    pub async fn run_out_of_space(&self) {
+        let member = self.status(0).await["header"]["member_id"].clone();
+        let alarm = serde_json::json!({"action": "ACTIVATE", "memberID": member, "alarm": "NOSPACE"});
+        let request = crate::http_client().post(format!("{}/v3/maintenance/alarm", self.endpoints[0]));
+        request.json(&alarm).send().await.unwrap().error_for_status().unwrap();
+    }
+
     async fn status(&self, member: usize) -> Value {
         let request = crate::http_client().post(format!("{}/v3/maintenance/status", self.endpoints[member]));
         request.body("{}").send().await.unwrap().json().await.unwrap()

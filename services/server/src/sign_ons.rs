@@ -121,6 +121,8 @@ impl Server {
                 }
                 Err(_) => continue,
             };
+            // Its key opens only for the user that it was made for, whatever else was written to the store.
+            realm.session(id, &row).ok_or(Failure::Ended)?;
             let mut live = Live { id, row, user, realm, revision };
             let outcome = match decide(&mut live) {
                 Ok(outcome) if live.row != *before || spends.is_some() => outcome,
@@ -212,12 +214,17 @@ impl Server {
     ) -> Result<Option<Revision>, Failure> {
         let key = layout::sign_on(id);
         let guards = guard.map(|revision| (key.clone(), Some(revision))).into_iter().collect();
-        let (mut commit, now) = (Commit { guards, writes: Vec::new() }.delete(&key), clock::now());
+        let (deletion, now) = (Commit { guards, writes: Vec::new() }.delete(&key), clock::now());
+        let mut commit = deletion.clone();
         if row.deadline_ms > now.0 && !(row.passes.is_empty() && row.address_apps.is_empty()) {
             commit =
                 commit.put(&layout::ending(id), stored::encode(&Ending { ended_ms: now.0 }), Some(ENDING_KEPT_FOR));
         }
-        let ended = self.writer.commit(commit).await?;
+        let ended = match self.writer.commit(commit).await {
+            // The store may be full, and the time of the ending is only for a metric.
+            Err(rollcall_store::Error::Unusable(_)) => self.writer.commit(deletion).await,
+            outcome => outcome,
+        }?;
         if ended.is_some() {
             self.note_ending(id, row, cause);
             tracing::info!(sign_on = %id, user = row.username, ?cause, "a sign-on ended");

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rollcall_store::{Commit, Error, Revision, Store};
+use rollcall_store::{Commit, Error, Revision, Store, Write};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::telemetry::store::traced;
@@ -43,10 +43,15 @@ impl WriterTask {
     pub(crate) async fn run(mut self) {
         let mut batch = Vec::new();
         while self.queue.recv_many(&mut batch, MAX_BATCH).await > 0 {
-            let (commits, replies): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
-            let outcomes = commit_patiently(&*self.store, commits).await;
-            for (reply, outcome) in replies.into_iter().zip(outcomes) {
-                let _ = reply.send(outcome);
+            // Deletions go by themselves: a full etcd refuses any transaction that holds a put.
+            let only_deletes =
+                |(commit, _): &Queued| commit.writes.iter().all(|write| matches!(write, Write::Delete { .. }));
+            let groups: [Vec<_>; 2] = batch.drain(..).partition::<Vec<_>, _>(only_deletes).into();
+            for group in groups.into_iter().filter(|group| !group.is_empty()) {
+                let (commits, replies): (Vec<_>, Vec<_>) = group.into_iter().unzip();
+                for (reply, outcome) in replies.into_iter().zip(commit_patiently(&*self.store, commits).await) {
+                    let _ = reply.send(outcome);
+                }
             }
         }
     }

@@ -102,6 +102,10 @@ impl Ring {
 }
 
 pub(crate) fn unavailable(error: etcd_client::Error) -> Error {
+    // Trying again does not help until space is freed.
+    if matches!(&error, etcd_client::Error::GRpcStatus(status) if status.message().contains("space exceeded")) {
+        return Error::Unusable("etcd is over its quota, and takes only deletions; raise spec.etcd.quota".into());
+    }
     Error::Unavailable(match error {
         etcd_client::Error::GRpcStatus(status) => match std::error::Error::source(&status) {
             Some(cause) => format!("{} ({cause})", status.message()),
