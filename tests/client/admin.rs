@@ -66,4 +66,9 @@ async fn the_realm_issues_and_revokes_certificates_for_new_keys_requests_and_tok
         std::fs::remove_file(&out).unwrap();
     }
     assert_eq!(root.run("admin cert list --user alice").await.ok().matches("revoked").count(), 3);
+
+    // A realm that lost its store cannot know what was revoked.
+    root.run(&format!("admin cert issue alice --csr {request} --out {out}")).await.ok();
+    world.realm.etcd.replace().await;
+    alice.log_in_with(&world.realm, &format!("--key {key} --cert {out}")).await.fails(5, "no record");
 }

@@ -15,4 +15,5 @@ mod ssh;
 mod story;
 mod support;
 mod takeover;
+mod telemetry;
 mod upgrades;

@@ -54,7 +54,7 @@ fn ssh_gets_through_by_tunnel_and_by_address_until_the_certificate_is_revoked() 
     assert_eq!(eventually("sshd answers while it is open", || laptop.ssh(&direct)), "shell-0");
 
     let mut app = corp.app("shell", &own_port.url("tcp", "shell"));
-    app["spec"]["access"] = json!({"groups": ["operators"]});
+    app["spec"]["access"] = json!({"groups": ["shell"]});
     app["spec"]["filter"] = json!({"port": 2222, "protocol": "TCP", "byAddress": {"port": 2200}});
     space.apply(&app);
     space.kubectl("annotate statefulset shell rollcall.dev/app=shell");
@@ -64,13 +64,13 @@ fn ssh_gets_through_by_tunnel_and_by_address_until_the_certificate_is_revoked() 
         laptop.ssh(way_in).unwrap_err();
     }
 
-    let dave = corp.organisation.issue("dave", KeyType::P256);
-    laptop.0.log_in(&corp, &dave);
+    let erin = corp.organisation.issue("erin", KeyType::P256);
+    laptop.0.log_in(&corp, &erin);
     assert_eq!(laptop.ssh(&tunnel).unwrap(), "shell-0");
     assert_eq!(eventually("the address is admitted", || laptop.ssh(&by_address)), "shell-0");
     laptop.ssh(&direct).unwrap_err();
 
-    corp.organisation.revoke(&dave);
+    corp.organisation.revoke(&erin);
     corp.publish_authority();
     for way_in in [&tunnel, &by_address] {
         eventually("ssh is refused", || laptop.ssh(way_in).map_or(Ok(()), Err));

@@ -16,7 +16,8 @@ pub const SPARE: [&str; 4] = ["spare", "stuck", "etcd", "backup"];
 pub const IMAGE: &str = "localhost/rollcall:test";
 pub const TOOLS_IMAGE: &str = "localhost/rollcall-tools:test";
 pub const PASSWORD: &str = "correct horse battery staple";
-pub const USERS: [(&str, &str); 3] = [("alice", "staff"), ("bob", "guests"), ("dave", "operators")];
+/// Only the ssh test signs erin on: all tests share one address, which any sign-on of hers would admit.
+pub const USERS: [(&str, &str); 4] = [("alice", "staff"), ("bob", "guests"), ("dave", "operators"), ("erin", "shell")];
 
 static CORP: LazyLock<RwLock<Corp>> = LazyLock::new(|| RwLock::new(install()));
 
