@@ -4,7 +4,7 @@ use http::Method;
 use rollcall_store::Store;
 use rollcall_tests::{Answer, PASSWORD, Realm, Visitor, eventually, settings};
 use rustix::process::{Pid, Resource, Rlimit, prlimit};
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 async fn try_password(realm: &Realm, server: usize, visitor: &Visitor, username: &str, password: &str) -> Answer {
@@ -128,7 +128,11 @@ async fn oversized_and_malformed_requests_are_refused() {
     let visitor = Visitor::new();
     let post =
         async |path: &str, body: Vec<u8>| visitor.send(visitor.request(Method::POST, realm.at(path)).body(body)).await;
-    assert_eq!(post("/login", vec![b'a'; 33 * 1024]).await.status, 413);
+    // The refusal comes before any of the body, which would otherwise race with it.
+    let (mut stream, mut refusal) = (TcpStream::connect(("127.0.0.1", realm.front.port)).await.unwrap(), String::new());
+    stream.write_all(b"POST /login HTTP/1.1\r\nHost: sso.localhost\r\nContent-Length: 33000\r\n\r\n").await.unwrap();
+    stream.read_to_string(&mut refusal).await.unwrap();
+    assert!(refusal.starts_with("HTTP/1.1 413") && refusal.contains("connection: close"), "{refusal}");
     assert_eq!(post("/login", vec![0xff; 100]).await.status, 403);
     for route in ["/api/v1/hello", "/api/v1/session", "/api/v1/device"] {
         assert_eq!(post(route, vec![0xff; 100]).await.status, 400);

@@ -70,7 +70,8 @@ async fn within_limits(State(server): State<Arc<Server>>, request: Request, next
             Err(_) => Notice::new(StatusCode::REQUEST_TIMEOUT, "That took too long").text("Try again."),
         }
     };
-    notice.into_response(server.realm().name()).into_response()
+    // The body is left unread, so the connection cannot carry another request.
+    ([(header::CONNECTION, "close")], notice.into_response(server.realm().name())).into_response()
 }
 
 fn explain(failure: Failure) -> Notice {
