@@ -1,9 +1,10 @@
 //! Leases that collect garbage. Entries that expire at about the same time share one, so that there are few.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::sync::Mutex;
+use std::time::Duration;
 
+use rollcall_runtime::{clock, lock};
 use rollcall_store::Error;
 
 use crate::members::Members;
@@ -15,15 +16,15 @@ pub(crate) struct Leases(Mutex<BTreeMap<u64, i64>>);
 impl Leases {
     /// A lease that lasts at least `span`, and at most about a quarter longer.
     pub(crate) async fn lasting(&self, span: Duration, members: &Members) -> Result<i64, Error> {
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        let now = clock::now().seconds().unsigned_abs();
         let seconds = span.as_secs().min(u32::MAX.into()) + 2;
         let ends = (now + seconds).next_multiple_of((seconds / 8).next_power_of_two());
-        if let Some(lease) = self.known().get(&ends) {
+        if let Some(lease) = lock(&self.0).get(&ends) {
             return Ok(*lease);
         }
         let granted = members.call(async |mut client| client.lease_grant((ends - now).cast_signed(), None).await);
         let lease = granted.await?.id();
-        let mut known = self.known();
+        let mut known = lock(&self.0);
         known.retain(|ends, _| *ends > now);
         known.insert(ends, lease);
         Ok(lease)
@@ -31,10 +32,6 @@ impl Leases {
 
     /// For when etcd may no longer have them.
     pub(crate) fn forget(&self) {
-        self.known().clear();
-    }
-
-    fn known(&self) -> MutexGuard<'_, BTreeMap<u64, i64>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0).clear();
     }
 }

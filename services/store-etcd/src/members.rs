@@ -1,9 +1,10 @@
 //! A connection to each member of etcd. One is used until it fails, and then the next.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use etcd_client::{Certificate, Client, ConnectOptions, GetOptions, GetResponse, Identity, TlsOptions};
+use rollcall_runtime::lock;
 use rollcall_store::Error;
 
 const CALL_TIMEOUT: Duration = Duration::from_secs(3);
@@ -77,7 +78,7 @@ impl Members {
     }
 
     fn with_ring<T>(&self, work: impl FnOnce(&mut Ring) -> T) -> T {
-        work(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        work(&mut lock(&self.0))
     }
 }
 

@@ -96,7 +96,7 @@ impl FromRequestParts<Arc<Server>> for Visit {
 impl Visit {
     /// The sender, if it says that it is a proxy and the realm does not trust it.
     pub(crate) fn untrusted_proxy(&self) -> Option<IpAddr> {
-        let is_trusted = self.realm.settings().trusted_proxies.0.iter().any(|network| network.contains(&self.peer));
+        let is_trusted = self.realm.settings().trusted_proxies.contains(self.peer);
         (!is_trusted && self.headers.contains_key("x-forwarded-for")).then_some(self.peer)
     }
 
@@ -130,15 +130,11 @@ impl Visit {
 
     /// The browser's sign-on, if it has a live one.
     pub(super) async fn sign_on(&self) -> Result<Option<Live>, Stop> {
-        let Some(id) = self.sign_on_id() else { return Ok(None) };
+        let Some(&id) = self.held_sign_ons().first() else { return Ok(None) };
         match self.server.live(id).await {
             Err(Failure::Ended) => Ok(None),
             outcome => outcome.map(Some).map_err(|failure| self.failed(failure)),
         }
-    }
-
-    pub(super) fn sign_on_id(&self) -> Option<SignOnId> {
-        self.held_sign_ons().first().copied()
     }
 
     /// The browser's sign-on, and then any of a client's that it shared before. Its apps' cookies may still be theirs.

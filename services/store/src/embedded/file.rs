@@ -1,11 +1,12 @@
 //! The embedded store's file: a redb database with a table of entries and a table of counters.
 
 use std::path::Path;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use redb::{Database, DatabaseError, ReadableDatabase, ReadableTable, TableDefinition};
 use rollcall_protocol::crypto;
-use rollcall_protocol::time::{Timestamp, millis};
+use rollcall_protocol::time::Timestamp;
+use rollcall_runtime::clock;
 
 use crate::{Change, Commit, Entry, Error, Revision, Write};
 
@@ -76,7 +77,7 @@ impl File {
 
     /// Applies the commits in one write to disk. Garbage is collected here, since only writes make it pile up.
     pub(super) fn write(&mut self, commits: Vec<Commit>) -> Result<(Vec<Option<Revision>>, Vec<Change>), redb::Error> {
-        let now = Timestamp(SystemTime::UNIX_EPOCH.elapsed().map_or(0, millis));
+        let now = clock::now();
         let transaction = self.database.begin_write()?;
         let mut table = transaction.open_table(ENTRIES)?;
         let (mut revision, mut outcomes, mut changes) = (self.revision, Vec::new(), Vec::new());

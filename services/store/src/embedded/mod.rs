@@ -3,13 +3,14 @@
 mod file;
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
 use file::File;
 use futures::StreamExt;
 use futures::stream::{self, BoxStream};
+use rollcall_runtime::lock;
 use tokio::sync::broadcast;
 use tokio::sync::broadcast::error::RecvError;
 
@@ -47,7 +48,7 @@ impl EmbeddedStore {
         work: impl FnOnce(&mut File, &broadcast::Sender<Written>) -> Result<T, redb::Error> + Send + 'static,
     ) -> Result<T, Error> {
         let Self { file, written } = self.clone();
-        let task = move || work(&mut file.lock().unwrap_or_else(PoisonError::into_inner), &written);
+        let task = move || work(&mut lock(&file), &written);
         let outcome = tokio::task::spawn_blocking(task).await.map_err(|error| Error::Unavailable(error.to_string()))?;
         outcome.map_err(|error| Error::Unavailable(error.to_string()))
     }
