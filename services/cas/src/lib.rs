@@ -1,0 +1,1 @@
+//! The messages and rules of the CAS protocol, with no I/O.

@@ -1,0 +1,1 @@
+//! One-time codes, recovery codes and passkeys, with no I/O.

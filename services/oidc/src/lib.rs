@@ -1,0 +1,1 @@
+//! The messages and rules of OpenID Connect, with no I/O.

@@ -1,0 +1,1 @@
+//! Reading XML from strangers, and writing text into it.
