@@ -103,6 +103,7 @@ pub(crate) const REALM_NAME: &str = "a realm's Services are named after it; use 
 pub(crate) const TLS_NEEDS_HTTPS: &str = "spec.tls needs an https:// URL; change spec.url, or remove spec.tls";
 pub(crate) const NO_STORE: &str = "nobody could sign on; add a store, such as {name: staff, file: {secretRef: ...}}";
 pub(crate) const STORE_NAME_TWICE: &str = "two stores have the same name; rename one";
+pub(crate) const ONE_SOURCE: &str = "a store has one source of users; set exactly one, such as file, ldap or sql";
 pub(crate) const TWO_PRIMARIES: &str = "only one store can be primary; remove primary from the others";
 pub(crate) const TIMEOUT_TOO_SHORT: &str = "checkInTimeout (default 90s) must be longer than checkInInterval \
      (default 30s), or every sign-on would end; make it about three times as long";
@@ -116,7 +117,16 @@ pub struct IdentityStore {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub primary: bool,
     /// Users from a file in a Secret.
-    pub file: FileStore,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub file: Option<FileStore>,
+}
+
+impl IdentityStore {
+    fn secret_refs(&self) -> Vec<&SecretKeyRef> {
+        let mut refs = Vec::new();
+        refs.extend(self.file.iter().map(|file| &file.secret_ref));
+        refs
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -255,7 +265,7 @@ impl SsoRealm {
 
     /// The Secrets of the realm's namespace that compiling it reads.
     pub fn secret_names(&self) -> BTreeSet<String> {
-        let files = self.spec.identity_stores.iter().map(|store| &store.file.secret_ref);
+        let files = self.spec.identity_stores.iter().flat_map(IdentityStore::secret_refs);
         let trusted = self.spec.user_certificates.iter().flat_map(|certificates| &certificates.trust);
         let keys = files.chain(trusted.flat_map(|trust| trust.crl_secret_ref.iter().chain([&trust.secret_ref])));
         let authority = self.spec.pki.iter().flat_map(|pki| &pki.authority_secret_name);

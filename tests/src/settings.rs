@@ -43,7 +43,7 @@ pub fn app(name: &str, url: &str, port: u16) -> AppSettings {
 }
 
 pub fn users(realm: &mut RealmSettings) -> &mut Vec<FileUser> {
-    let StoreSource::File { users } = &mut realm.stores[0].source;
+    let StoreSource::File { users } = &mut realm.stores[0].source else { panic!("the first store is not a file") };
     users
 }
 

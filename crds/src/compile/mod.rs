@@ -10,6 +10,7 @@ mod pki;
 mod problem;
 mod realm;
 mod secrets;
+mod stores;
 #[cfg(test)]
 mod tests;
 mod values;

@@ -1,17 +1,16 @@
 //! Compiling an SsoRealm.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use rollcall_identity::users_file;
 use rollcall_pki::CertifiedKey;
 use rollcall_protocol::ids::is_label;
-use rollcall_protocol::settings::{self, RealmSettings, SessionSettings, StoreSettings, StoreSource};
+use rollcall_protocol::settings::{self, RealmSettings, SessionSettings};
 
 use super::problem::{Problem, Problems};
 use super::secrets::Secrets;
-use super::{certificates, pki, values};
-use crate::realm::{NO_STORE, REALM_NAME, STORE_NAME_TWICE, TIMEOUT_TOO_SHORT, TLS_NEEDS_HTTPS, TWO_PRIMARIES};
-use crate::{AllowedApps, IdentityStore, Sessions, SsoRealm, rules};
+use super::{certificates, pki, stores, values};
+use crate::realm::{REALM_NAME, TIMEOUT_TOO_SHORT, TLS_NEEDS_HTTPS};
+use crate::{AllowedApps, Sessions, SsoRealm, rules};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct CompiledRealm {
@@ -45,7 +44,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
     let url = problems.take("spec.url", values::own_url(&spec.url, &["https", "http"], spec.insecure_allow_http));
     let display_name =
         problems.take("spec.displayName", values::display_name(spec.display_name.as_deref(), Some(name)));
-    let stores = stores(problems, &spec.identity_stores, secrets);
+    let stores = stores::stores(problems, &spec.identity_stores, secrets);
     let certificates = spec.user_certificates.clone().unwrap_or_default();
     let user_certificates = certificates::user_certificates(problems, &certificates, &stores, secrets);
     let admins = spec.admins.clone().unwrap_or_default();
@@ -73,28 +72,6 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
         apps: BTreeMap::new(),
     };
     Some(CompiledRealm { settings, web_tls })
-}
-
-fn stores(problems: &mut Problems, specs: &[IdentityStore], secrets: &Secrets) -> Vec<StoreSettings> {
-    const FIELD: &str = "spec.identityStores";
-    problems.require(!specs.is_empty(), FIELD, NO_STORE);
-    problems.require(specs.iter().filter(|spec| spec.primary).count() <= 1, FIELD, TWO_PRIMARIES);
-    let primary = specs.iter().find(|spec| spec.primary).or(specs.first()).map(|spec| &spec.name);
-    let mut names = BTreeSet::new();
-    let mut stores = Vec::new();
-    for (field, IdentityStore { name, file, .. }) in problems.indexed(FIELD, specs, 16) {
-        problems.take(&format!("{field}.name"), values::label(name));
-        problems.require(names.insert(name), &format!("{field}.name"), STORE_NAME_TWICE);
-        let parse = |bytes: &[u8]| users_file::parse(&file.secret_ref.key, bytes);
-        let users =
-            problems.secret(&format!("{field}.file.secretRef"), secrets, &file.secret_ref, parse).unwrap_or_default();
-        stores.push(StoreSettings {
-            name: name.clone(),
-            primary: primary == Some(name),
-            source: StoreSource::File { users },
-        });
-    }
-    stores
 }
 
 fn allowed_apps(problems: &mut Problems, entries: &[AllowedApps]) -> Vec<settings::AllowedApps> {

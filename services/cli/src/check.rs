@@ -1,6 +1,6 @@
 //! `rollcall check`.
 
-use rollcall_protocol::settings::{RealmSettings, StoreSource};
+use rollcall_protocol::settings::RealmSettings;
 
 use crate::failure::Failure;
 use crate::manifests::{self, Files, Finding, Missing};
@@ -39,8 +39,8 @@ pub(crate) fn run(mut args: Args) -> Result<(), Failure> {
 fn describe(realm: &RealmSettings) {
     output::say(format_args!("SsoRealm {} at {}", realm.id, realm.url));
     for store in &realm.stores {
-        let StoreSource::File { users } = &store.source;
-        output::say(format_args!("  store {}: {}", store.name, count(users.len(), "user")));
+        let users = store.source.listed_users().map(|users| count(users.len(), "user"));
+        output::say(format_args!("  store {}: {}", store.name, users.as_deref().unwrap_or(store.source.kind())));
     }
     for (id, app) in &realm.apps {
         let audience = &app.audience;

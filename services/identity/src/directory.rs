@@ -1,11 +1,12 @@
 //! A realm's stores, taken together.
 
-use rollcall_protocol::crypto;
-use rollcall_protocol::settings::{StoreSettings, StoreSource};
+use std::sync::Arc;
 
-use crate::file_store::FileStore;
-use crate::store::{Account, IdentityStore};
-use crate::{Error, Hasher, MAX_PASSWORD_BYTES, User, fold};
+use rollcall_protocol::crypto;
+use rollcall_protocol::settings::StoreSettings;
+
+use crate::store::{Account, IdentityStore, Login};
+use crate::{Context, Error, MAX_PASSWORD_BYTES, User, fold};
 
 pub struct Directory {
     stores: Vec<NamedStore>,
@@ -14,17 +15,15 @@ pub struct Directory {
 struct NamedStore {
     name: String,
     primary: bool,
-    store: Box<dyn IdentityStore>,
+    store: Arc<dyn IdentityStore>,
 }
 
 impl Directory {
-    pub fn new(stores: &[StoreSettings], hasher: Hasher) -> Self {
+    pub fn new(stores: &[StoreSettings], context: &Context) -> Self {
         let open = |settings: &StoreSettings| NamedStore {
             name: settings.name.clone(),
             primary: settings.primary,
-            store: match &settings.source {
-                StoreSource::File { users } => Box::new(FileStore::new(users, hasher.clone())),
-            },
+            store: context.open(settings),
         };
         Self { stores: stores.iter().map(open).collect() }
     }
@@ -40,21 +39,33 @@ impl Directory {
     ///
     /// A bare name belongs to the first store that has it, and `store:name` to that store.
     pub async fn authenticate(&self, username: &str, password: &str) -> Result<Option<User>, Error> {
+        self.authenticate_among(username, password, &[]).await
+    }
+
+    /// As if the realm had only the stores named in `only`. An empty list stands for all.
+    pub async fn authenticate_among(
+        &self,
+        username: &str,
+        password: &str,
+        only: &[String],
+    ) -> Result<Option<User>, Error> {
         if password.is_empty() || password.len() > MAX_PASSWORD_BYTES {
             return Ok(None);
         }
         let typed = fold(username);
         let (candidates, username) = self.candidates(&typed);
         let mut owner = None;
-        for named in candidates {
+        for named in candidates.iter().filter(|named| only.is_empty() || only.contains(&named.name)) {
             // Stores past the owner do the same work with no secret, so time does not tell which store has the name.
             if owner.is_some() {
-                let _ = named.store.password_matches(username, &"-".repeat(password.len())).await;
+                let _ = named.store.log_in(username, &"-".repeat(password.len())).await;
                 continue;
             }
-            let account = named.store.by_name(username).await?;
-            let matches = named.store.password_matches(username, password).await?;
-            owner = account.map(|account| named.user(account).filter(|_| matches));
+            owner = match named.store.log_in(username, password).await? {
+                Login::Unknown => None,
+                Login::Refused => Some(None),
+                Login::Accepted(account) => Some(named.user(account)),
+            };
         }
         Ok(owner.flatten())
     }
@@ -92,12 +103,16 @@ impl NamedStore {
             email: account.email,
             groups: account.groups.into_iter().map(qualify).collect(),
             attributes: account.attributes,
+            password_stamp: account.password_stamp,
         })
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use rollcall_protocol::settings::StoreSource;
+    use rollcall_store::EmbeddedStore;
+
     use super::*;
     use crate::users_file;
 
@@ -116,7 +131,7 @@ mod tests {
         };
         Directory::new(
             &[store("staff", staff), store("guests", format!("users: [{}]", guests.join(",")))],
-            Hasher::default(),
+            &Context::new(Arc::new(EmbeddedStore::in_memory().unwrap())),
         )
     }
 
@@ -131,6 +146,14 @@ mod tests {
         assert_eq!(subject("guests:alice", "two").await.unwrap(), "guests:alice");
         assert_eq!(subject("bob", "two").await.unwrap(), "guests:bob");
         assert_eq!(subject("gone", "two").await, None);
+    }
+
+    #[tokio::test]
+    async fn a_method_that_is_tied_to_stores_sees_no_other() {
+        let (directory, only) = (directory(), ["guests".to_owned()]);
+        let among = async |username, password| directory.authenticate_among(username, password, &only).await.unwrap();
+        assert_eq!(among("alice", "two").await.unwrap().subject, "guests:alice");
+        assert_eq!((among("alice", "one").await, among("staff:alice", "one").await), (None, None));
     }
 
     #[tokio::test]

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use rollcall_protocol::crypto::{self, Key, SecretText};
 use rollcall_protocol::settings::FileUser;
 
-use crate::store::{Account, IdentityStore};
+use crate::store::{Account, IdentityStore, Login, password_stamp};
 use crate::{Error, Hasher, fold};
 
 pub(crate) struct FileStore {
@@ -38,9 +38,10 @@ impl FileStore {
     }
 
     fn account(&self, username: &str) -> Option<Account> {
-        let FileUser { id, username, name, email, groups, attributes, disabled, .. } =
+        let FileUser { id, username, name, email, groups, attributes, disabled, password_hash } =
             self.by_name.get(username)?.clone();
-        Some(Account { id, username, name, email, groups, attributes, disabled })
+        let password_stamp = password_hash.map_or(0, |hash| password_stamp(hash.expose()));
+        Some(Account { id, username, name, email, groups, attributes, disabled, password_stamp })
     }
 }
 
@@ -54,10 +55,13 @@ impl IdentityStore for FileStore {
         Ok(self.account(username))
     }
 
-    async fn password_matches(&self, username: &str, password: &str) -> Result<bool, Error> {
+    async fn log_in(&self, username: &str, password: &str) -> Result<Login, Error> {
         let own = self.by_name.get(username).and_then(|user| user.password_hash.as_ref());
-        let Some(hash) = own.or(self.decoy(username)) else { return Ok(false) };
-        Ok(self.hasher.verify(password, hash).await? && own.is_some())
+        let matches = match own.or(self.decoy(username)) {
+            Some(hash) => self.hasher.verify(password, hash).await? && own.is_some(),
+            None => false,
+        };
+        Ok(Login::of(self.account(username), matches))
     }
 }
 

@@ -1,5 +1,7 @@
 //! Who a realm's users are: identity stores, the users file, and password checking.
 
+pub mod conformance;
+mod context;
 mod directory;
 mod file_store;
 mod hasher;
@@ -9,12 +11,14 @@ pub mod users_file;
 
 use std::collections::BTreeMap;
 
+pub use context::Context;
 pub use directory::Directory;
 pub use hasher::Hasher;
 pub use password::{MAX_PASSWORD_BYTES, hash_password};
+pub use store::{Account, IdentityStore, Login, password_stamp};
 
 /// A user, as the rest of the realm names them.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct User {
     /// `store:id`. It outlasts a change of username.
     pub subject: String,
@@ -25,15 +29,23 @@ pub struct User {
     /// Qualified as the username is.
     pub groups: Vec<String>,
     pub attributes: BTreeMap<String, Vec<String>>,
+    /// Changes with the password, where the store can tell. It never leaves the servers.
+    pub password_stamp: u64,
 }
 
 /// No answer could be given. This never means "no such user".
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Error {
     #[error("too many passwords are being checked at once; try again shortly")]
     Busy,
     #[error("an identity store is unavailable: {0}")]
     Unavailable(String),
+    /// The store works, but what it holds about this user cannot be used.
+    #[error("a user's record cannot be used: {0}")]
+    Unreadable(String),
+    /// The last answer about this user is too old to go on with.
+    #[error("an identity store has not answered for longer than its outageGrace: {0}")]
+    Lost(String),
 }
 
 /// The one spelling of a username under which it is looked up.

@@ -43,6 +43,19 @@ pub enum StoreSource {
     File { users: Vec<FileUser> },
 }
 
+impl StoreSource {
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::File { .. } => "file",
+        }
+    }
+
+    /// `None` when only the store itself knows its users.
+    pub fn listed_users(&self) -> Option<&[FileUser]> {
+        if let Self::File { users } = self { Some(users) } else { None }
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct FileUser {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rollcall_bundle::ServerBundle;
-use rollcall_identity::{Directory, Hasher, User};
+use rollcall_identity::{Context, Directory, User};
 use rollcall_pki::users::UserTrust;
 use rollcall_pki::{Error, Leaf, Trust, Usage, Validity, certificates_from_pem, tls};
 use rollcall_protocol::cookies::CookieJar;
@@ -36,14 +36,14 @@ pub(crate) struct Realm {
 }
 
 impl Realm {
-    pub(crate) fn new(bundle: Arc<ServerBundle>, hasher: Hasher, now: Timestamp) -> Result<Self, Error> {
+    pub(crate) fn new(bundle: Arc<ServerBundle>, identity: &Context, now: Timestamp) -> Result<Self, Error> {
         let keys = &bundle.keys;
         let (trust, leaf_lifetime) = (keys.trust()?, bundle.leaf_lifetime.unwrap_or(DEFAULT_LEAF_LIFETIME));
         let own = Leaf::new("server", bundle.control_names.clone(), Usage::Server, leaf_lifetime);
         let own = keys.authority.issue(&own, now)?;
         let control_tls = tls::control_server(&own, &trust.authorities_pem)?;
         Ok(Self {
-            directory: Directory::new(&bundle.settings.stores, hasher),
+            directory: Directory::new(&bundle.settings.stores, identity),
             user_trust: UserTrust::new(&bundle.settings.user_certificates, &keys.user_authority)?,
             signing_key: keys.signing_key()?,
             cookies: CookieJar::new(&bundle.settings.url),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rollcall_bundle::ServerBundle;
-use rollcall_identity::Hasher;
+use rollcall_identity::Context;
 use rollcall_protocol::client::refusal::Reason;
 use rollcall_protocol::stored;
 use rollcall_runtime::clock;
@@ -38,7 +38,7 @@ pub(crate) struct Server {
     pub instruments: Instruments,
     pub history: History,
     realm: watch::Sender<Arc<Realm>>,
-    hasher: Hasher,
+    identity: Context,
 }
 
 /// Why a server did not do as it was asked.
@@ -64,8 +64,8 @@ impl Server {
     ) -> Result<(Arc<Self>, WriterTask), Error> {
         let store = Arc::new(Measured::new(store, &bundle));
         let (instruments, history) = (Instruments::new(&bundle.settings.id), History::default());
-        let hasher = Hasher::default();
-        let realm = Realm::new(bundle, hasher.clone(), clock::now())?;
+        let identity = Context::new(store.clone());
+        let realm = Realm::new(bundle, &identity, clock::now())?;
         let view = View::default();
         view.configure(realm.generation(), realm.filter_settings());
         let (writer, writes) = Writer::new(store.clone());
@@ -83,7 +83,7 @@ impl Server {
                 instruments,
                 history,
                 realm,
-                hasher,
+                identity,
             }),
             writes,
         ))
@@ -110,7 +110,7 @@ impl Server {
                 Ok(()) = bundles.changed() => bundles.borrow_and_update().clone(),
                 () = tokio::time::sleep(renew_in) => self.realm().bundle.clone(),
             };
-            match Realm::new(bundle, self.hasher.clone(), clock::now()) {
+            match Realm::new(bundle, &self.identity, clock::now()) {
                 Ok(realm) => {
                     let (generation, settings) = (realm.generation(), realm.filter_settings());
                     self.note_new_keys(&self.realm(), &realm);

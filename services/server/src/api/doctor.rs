@@ -6,7 +6,7 @@ use rollcall_pki::Validity;
 use rollcall_protocol::client::{App, Examination, Finding};
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::origin::is_loopback_host;
-use rollcall_protocol::settings::{AppSettings, Audience, RealmSettings, StoreSource};
+use rollcall_protocol::settings::{AppSettings, Audience, RealmSettings};
 use rollcall_protocol::status::FilterCounts;
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
@@ -124,14 +124,19 @@ fn expiry(name: &str, validity: Validity, now: Timestamp) -> Option<Fault> {
 struct Names {
     users: BTreeSet<String>,
     groups: BTreeSet<String>,
+    /// The stores that cannot list their users, with "" for the primary one.
+    unlisted: BTreeSet<String>,
 }
 
 impl Names {
     fn of(settings: &RealmSettings) -> Self {
-        let mut names = Self { users: BTreeSet::new(), groups: BTreeSet::new() };
+        let mut names = Self { users: BTreeSet::new(), groups: BTreeSet::new(), unlisted: BTreeSet::new() };
         for store in &settings.stores {
             let qualify = |name: &String| if store.primary { name.clone() } else { format!("{}:{name}", store.name) };
-            let StoreSource::File { users } = &store.source;
+            let Some(users) = store.source.listed_users() else {
+                names.unlisted.insert(if store.primary { String::new() } else { store.name.clone() });
+                continue;
+            };
             for user in users.iter().filter(|user| !user.disabled) {
                 names.users.insert(qualify(&user.username).to_lowercase());
                 names.groups.extend(user.groups.iter().map(qualify));
@@ -141,8 +146,9 @@ impl Names {
     }
 
     fn unknown(&self, audience: &Audience, field: &str) -> Option<Fault> {
-        let users = audience.users.iter().filter(|user| !self.users.contains(&user.to_lowercase()));
-        let groups = audience.groups.iter().filter(|group| !self.groups.contains(*group));
+        let is_listed = |name: &&String| !self.unlisted.contains(name.split_once(':').map_or("", |(store, _)| store));
+        let users = audience.users.iter().filter(is_listed).filter(|user| !self.users.contains(&user.to_lowercase()));
+        let groups = audience.groups.iter().filter(is_listed).filter(|group| !self.groups.contains(*group));
         let unknown = users.map(|user| format!("user {user:?}")).chain(groups.map(|group| format!("group {group:?}")));
         let unknown = unknown.take(MAX_NAMES_SHOWN).collect::<Vec<_>>().join(", ");
         let advice = "Check the spelling. Groups match in exact letter case, and outside the primary store a name is \
