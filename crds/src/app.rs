@@ -6,8 +6,8 @@ use rollcall_protocol::ids::{AppId, RealmId};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::rules;
 use crate::status::Status;
+use crate::{BackChannel, Cas, Oidc, Release, Saml, rules};
 
 /// The app's realm and address, and who may use it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, CustomResource, KubeSchema)]
@@ -31,9 +31,7 @@ use crate::status::Status;
 )]
 #[serde(rename_all = "camelCase")]
 #[x_kube(validation = rules::no_plain_http())]
-#[x_kube(validation = rules::unsupported("cas"), validation = rules::unsupported("oidc"))]
-#[x_kube(validation = rules::unsupported("saml"))]
-#[x_kube(validation = Rule::new("has(self.filter)").message(NO_FILTER))]
+#[x_kube(validation = Rule::new("has(self.filter) || has(self.cas) || has(self.oidc) || has(self.saml)").message(NO_FILTER))]
 #[x_kube(validation = Rule::new("!has(self.filter) || (self.filter.protocol == 'TCP') == self.url.startsWith('tcp://')")
     .message(SCHEME_AND_PROTOCOL))]
 #[x_kube(validation = Rule::new("!self.url.startsWith('tcp://') || !has(self.access) || !has(self.access.rules) \
@@ -59,19 +57,29 @@ pub struct ProtectedAppSpec {
     /// The proxy that stands before the app.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub filter: Option<Filter>,
-    /// Reserved. This release refuses it.
+    /// Makes the app a CAS service.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub cas: Option<Reserved>,
-    /// Reserved. This release refuses it.
+    pub cas: Option<Cas>,
+    /// Makes the app an OpenID Connect client.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub oidc: Option<Reserved>,
-    /// Reserved. This release refuses it.
+    pub oidc: Option<Oidc>,
+    /// Makes the app a SAML 2.0 service provider.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub saml: Option<Reserved>,
+    pub saml: Option<Saml>,
+    /// What cas, oidc and saml tell the app of a user, besides their username and stable id.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub release: Option<Release>,
+    /// How the realm's servers reach the app, for cas, oidc and saml.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub back_channel: Option<BackChannel>,
 }
 
 pub(crate) const LABEL: &str = "this is not a valid name; use at most 63 lower-case letters, digits and inner hyphens";
-pub(crate) const NO_FILTER: &str = "nothing would protect the app; add its port, as in filter: {port: 8080}";
+pub(crate) const NO_FILTER: &str =
+    "nothing would protect the app; add its port, as in filter: {port: 8080}, or cas, oidc or saml";
+pub(crate) const RULES_UNENFORCED: &str = "with oidc or saml alone the realm never sees a path, so nothing would enforce \
+     these; add a filter, or remove them";
+pub(crate) const FRONT_ENDS_ONLY: &str = "this is only for cas, oidc and saml; remove it, and see filter.headers";
 pub(crate) const SCHEME_AND_PROTOCOL: &str =
     "a tcp:// URL goes with filter.protocol TCP, and an http(s):// URL with HTTP; change one of the two";
 pub(crate) const HTTP_ONLY: &str = "this has no meaning for a TCP app; remove it";
@@ -280,14 +288,6 @@ pub struct ByAddress {
     #[schemars(range(min = 1, max = 65535))]
     pub port: Option<u16>,
 }
-
-/// Any fields at all, so that what is refused is the section and not some field in it.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[schemars(extend("x-kubernetes-preserve-unknown-fields" = true))]
-pub struct Reserved(#[schemars(with = "NoFields")] serde_json::Map<String, serde_json::Value>);
-
-#[derive(JsonSchema)]
-struct NoFields {}
 
 impl ProtectedApp {
     pub fn id(&self) -> Option<AppId> {

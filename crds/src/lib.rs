@@ -4,13 +4,21 @@
 //! is applied; [`compile`] checks everything, in a cluster and outside one.
 
 mod app;
+mod cas;
 pub mod compile;
 pub mod deployment;
+mod front_ends;
+mod oidc;
 mod pki;
 mod realm;
 mod rules;
+mod saml;
 pub mod status;
 
 pub use app::*;
+pub use cas::*;
+pub use front_ends::*;
+pub use oidc::*;
 pub use pki::*;
 pub use realm::*;
+pub use saml::*;

@@ -73,6 +73,7 @@ impl Realm {
             etcd: Some(EtcdAccess { endpoints: etcd.endpoints.clone(), prefix: etcd::PREFIX.into(), tls: None }),
             web_tls: None,
             filter_tokens: BTreeMap::new(),
+            calls_loopback: true,
             settings,
         };
         let server = |_| Server {

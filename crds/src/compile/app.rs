@@ -3,9 +3,10 @@
 use rollcall_protocol::settings::{AppSettings, PathRule, StoreSettings};
 use url::Url;
 
+use super::addresses::Claim;
 use super::problem::{Problem, Problems, Reason};
-use super::{filter, values};
-use crate::app::{HTTP_ONLY, NO_FILTER, SCHEME_AND_PROTOCOL};
+use super::{cas, filter, front_ends, oidc, saml, values};
+use crate::app::{FRONT_ENDS_ONLY, HTTP_ONLY, NO_FILTER, RULES_UNENFORCED, SCHEME_AND_PROTOCOL};
 use crate::{Access, ProtectedApp, ProtectedAppSpec, Protocol, rules};
 
 /// What can be said against an app without knowing its realm.
@@ -37,7 +38,7 @@ pub(super) fn settings(
 ) -> Option<AppSettings> {
     let spec = &app.spec;
     refuse_reserved(problems, spec);
-    problems.require(spec.filter.is_some(), "spec.filter", NO_FILTER);
+    refuse_idle_sections(problems, spec);
     if let (Some(filter), Some(url)) = (&spec.filter, &url) {
         let tcp = filter.protocol == Protocol::Tcp;
         problems.require(tcp == (url.scheme() == "tcp"), "spec.filter.protocol", SCHEME_AND_PROTOCOL);
@@ -49,16 +50,38 @@ pub(super) fn settings(
     let audience = problems.audience("spec.access", (*any_user, users, groups), stores);
     let rules = path_rules(problems, &spec.access, stores);
     let filter = spec.filter.as_ref().map(|spec| filter::settings(problems, spec, stores));
-    Some(AppSettings { url: url?, display_name: display_name?, audience, rules, filter })
+    let claim = Claim { url: url.as_ref(), namespace: app.metadata.namespace.as_deref().unwrap_or_default() };
+    let cas = spec.cas.as_ref().and_then(|spec| cas::settings(problems, spec, &claim));
+
+    let oidc = spec.oidc.as_ref().and_then(|spec| oidc::settings(problems, spec, &claim));
+
+    let saml = spec.saml.as_ref().and_then(|spec| saml::settings(problems, spec, &claim));
+
+    let release = front_ends::release(problems, spec.release.as_ref(), stores);
+    let back_channel = spec.back_channel.as_ref().map(|spec| front_ends::back_channel(problems, spec, &claim));
+    let (url, display_name, back_channel) = (url?, display_name?, back_channel.unwrap_or_default());
+    Some(AppSettings { url, display_name, audience, rules, filter, cas, oidc, saml, release, back_channel })
+}
+
+/// What would be ignored is refused, so that nobody relies on it.
+fn refuse_idle_sections(problems: &mut Problems, spec: &ProtectedAppSpec) {
+    let has_front_end = spec.cas.is_some() || spec.oidc.is_some() || spec.saml.is_some();
+    problems.require(has_front_end || spec.filter.is_some(), "spec.filter", NO_FILTER);
+    problems.require(
+        !has_front_end || !spec.url.starts_with("tcp:"),
+        "spec.url",
+        "cas, oidc and saml need a browser; use an https:// URL",
+    );
+    let sees_paths = spec.filter.is_some() || spec.cas.is_some() || !has_front_end;
+    problems.require(sees_paths || spec.access.rules.is_empty(), "spec.access.rules", RULES_UNENFORCED);
+    problems.require(has_front_end || spec.release.is_none(), "spec.release", FRONT_ENDS_ONLY);
+    problems.require(has_front_end || spec.back_channel.is_none(), "spec.backChannel", FRONT_ENDS_ONLY);
 }
 
 fn refuse_reserved(problems: &mut Problems, spec: &ProtectedAppSpec) {
     let reserved = [
         ("spec.access.cedar", spec.access.cedar.is_some()),
         ("spec.filter.assertion", spec.filter.as_ref().is_some_and(|filter| filter.assertion.is_some())),
-        ("spec.cas", spec.cas.is_some()),
-        ("spec.oidc", spec.oidc.is_some()),
-        ("spec.saml", spec.saml.is_some()),
     ];
     for (field, _) in reserved.into_iter().filter(|(_, is_set)| *is_set) {
         problems.add(Reason::Unsupported, field, rules::UNSUPPORTED);

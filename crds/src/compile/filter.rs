@@ -86,15 +86,9 @@ fn headers(problems: &mut Problems, spec: &Headers, stores: &[StoreSettings]) ->
     let groups = name("groups", &spec.groups, "X-Forwarded-Groups");
     let subject = name("subject", &spec.subject, "X-Rollcall-Subject");
 
-    let pattern = |text: &str| match text.strip_suffix('*').unwrap_or(text) {
-        stem if stem.contains('*') => Err("a * can stand only at the end; write a prefix such as wiki-*".to_owned()),
-        // Made bare, the primary store's `store:*` would match the groups of every store.
-        stem if stem.ends_with(':') => values::member(text, &[]),
-        _ => values::member(text, stores),
-    };
     let patterns = spec.release_groups.as_deref();
     let release_groups =
-        patterns.map(|list| problems.each("spec.filter.headers.releaseGroups", list, values::MAX_NAMES, pattern));
+        patterns.map(|list| problems.group_patterns("spec.filter.headers.releaseGroups", list, stores));
     let max_groups_bytes = usize::from(spec.max_groups_bytes.unwrap_or(4096));
     let in_range = (64..=32768).contains(&max_groups_bytes);
     problems.require(in_range, "spec.filter.headers.maxGroupsBytes", "this is out of range; write 64 to 32768");

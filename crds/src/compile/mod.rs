@@ -2,13 +2,18 @@
 //!
 //! A realm and its apps compile separately, so that apps can change while a broken realm keeps its last good settings.
 
+mod addresses;
 mod app;
+mod cas;
 mod certificates;
 mod claims;
 mod filter;
+mod front_ends;
+mod oidc;
 mod pki;
 mod problem;
 mod realm;
+mod saml;
 mod secrets;
 mod stores;
 #[cfg(test)]

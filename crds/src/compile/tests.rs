@@ -134,7 +134,7 @@ fn the_oldest_app_owns_a_host_even_while_it_is_broken() {
     let tcp = "url: 'tcp://WIKI.example.com:22', filter: {port: 22, protocol: TCP}";
     let (candidates, expected): (Vec<_>, Vec<_>) = [
         (app("a/young", 3, "url: 'https://Wiki.example.com:8443'"), Some(Reason::HostTaken)),
-        (app("b/old", 2, "cas: {}"), Some(Reason::Unsupported)),
+        (app("b/old", 2, "access: {cedar: a}"), Some(Reason::Unsupported)),
         (app("c/outsider", 1, ""), Some(Reason::NamespaceNotAllowed)),
         (app("a/ssh", 4, tcp), Some(Reason::HostTaken)),
         (app("b/ssh", 5, tcp), None),

@@ -101,6 +101,18 @@ impl Problems {
         Audience { any_user, users, groups: self.each(&format!("{field}.groups"), groups, MAX_NAMES, parse) }
     }
 
+    pub(super) fn group_patterns(&mut self, field: &str, patterns: &[String], stores: &[StoreSettings]) -> Vec<String> {
+        let pattern = |text: &str| match text.strip_suffix('*').unwrap_or(text) {
+            stem if stem.contains('*') => {
+                Err("a * can stand only at the end; write a prefix such as wiki-*".to_owned())
+            }
+            // Made bare, the primary store's `store:*` would match the groups of every store.
+            stem if stem.ends_with(':') => member(text, &[]),
+            _ => member(text, stores),
+        };
+        self.each(field, patterns, MAX_NAMES, pattern)
+    }
+
     pub(super) fn proxies(&mut self, field: &str, ranges: &[String], proxy_protocol: bool) -> TrustedProxies {
         let usable = !proxy_protocol || !ranges.is_empty();
         self.require(usable, &format!("{field}.proxyProtocol"), rules::UNTRUSTED_PROXY_PROTOCOL);

@@ -67,6 +67,7 @@ fn assemble(inputs: &Inputs<'_>, realm: CompiledRealm, frozen: Option<Fault>) ->
         etcd: Some(inputs.etcd.clone()),
         web_tls,
         filter_tokens: BTreeMap::new(),
+        calls_loopback: false,
     };
     if inputs.previous != Some(&bundle) {
         // The clock keeps it growing even when the Secret was deleted.

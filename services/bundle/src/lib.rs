@@ -35,6 +35,9 @@ pub struct ServerBundle {
     /// Outside Kubernetes: the app for each filter token, by the token's SHA-256 in hex.
     #[serde(default)]
     pub filter_tokens: BTreeMap<String, AppId>,
+    /// Outside Kubernetes: servers may call apps at loopback and link-local addresses.
+    #[serde(default)]
+    pub calls_loopback: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -108,8 +108,8 @@ impl From<App> for AppStatus {
             id: app.id,
             url: app.url,
             accounts: app.accounts,
-            in_sync: filters.can_serve(),
-            filters: filters.to_string(),
+            in_sync: filters.can_serve() || app.has_no_filter,
+            filters: if app.has_no_filter { "needs no filter".into() } else { filters.to_string() },
         }
     }
 }

@@ -1,5 +1,6 @@
-//! The look and the security headers of every page. Pages run no script and load nothing.
+//! The look and the security headers of every page. Pages load nothing, and run at most one script of ours.
 
+mod forward;
 mod notice;
 
 use std::sync::LazyLock;
@@ -7,6 +8,7 @@ use std::sync::LazyLock;
 use askama::Template;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+pub use forward::{onward, post_to};
 use http::header::{self, HeaderName};
 use http::{HeaderValue, Response, StatusCode};
 pub use notice::Notice;
@@ -23,6 +25,7 @@ pub struct Page {
     title: String,
     content: String,
     form_leaves_site: bool,
+    script: Option<&'static str>,
 }
 
 impl Page {
@@ -32,7 +35,14 @@ impl Page {
             Ok(content) => (status, content),
             Err(_) => (StatusCode::INTERNAL_SERVER_ERROR, String::new()),
         };
-        Self { status, brand: brand.to_owned(), title: title.to_owned(), content, form_leaves_site: false }
+        Self {
+            status,
+            brand: brand.to_owned(),
+            title: title.to_owned(),
+            content,
+            form_leaves_site: false,
+            script: None,
+        }
     }
 
     /// For a form whose answer redirects to another site. Browsers hold every hop of that to `form-action`.
@@ -40,14 +50,19 @@ impl Page {
         Self { form_leaves_site: true, ..self }
     }
 
+    /// Runs at the end of the page. It is a constant, so no user's text can be in it.
+    pub fn script(self, script: &'static str) -> Self {
+        Self { script: Some(script), ..self }
+    }
+
     pub fn into_response(self) -> Response<String> {
         static POLICY: LazyLock<String> = LazyLock::new(|| {
-            let style = STANDARD.encode(crypto::sha256(STYLE.as_bytes()));
-            format!(
-                "default-src 'none'; style-src 'sha256-{style}'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
-            )
+            let style = source(STYLE);
+            format!("default-src 'none'; style-src {style}; img-src data:; base-uri 'none'; frame-ancestors 'none'")
         });
-        let policy = format!("{}{}", *POLICY, if self.form_leaves_site { "" } else { "; form-action 'self'" });
+        let forms = if self.form_leaves_site { "" } else { "; form-action 'self'" };
+        let script = self.script.map(|script| format!("; script-src {}", source(script))).unwrap_or_default();
+        let policy = format!("{}{forms}{script}", *POLICY);
         let mut response = private(self.status, self.render().unwrap_or_default());
         let headers = response.headers_mut();
         headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
@@ -55,6 +70,11 @@ impl Page {
         headers.insert(header::CONTENT_SECURITY_POLICY, policy);
         response
     }
+}
+
+/// How a Content-Security-Policy names an inline style or script.
+fn source(inline: &str) -> String {
+    format!("'sha256-{}'", STANDARD.encode(crypto::sha256(inline.as_bytes())))
 }
 
 /// A 303 that is not cached and passes on no `Referer`.

@@ -3,15 +3,17 @@
 // What must outlive the store is listed in that crate.
 use rollcall_backup::CERTIFICATES;
 use rollcall_protocol::crypto;
-use rollcall_protocol::ids::{AppId, InstanceId, SignOnId};
+use rollcall_protocol::ids::{AppId, InstanceId, PassId, SignOnId};
 
 /// What every server watches and keeps in memory.
 pub(crate) const LIVE: &str = "live/";
 const SIGN_ONS: &str = "live/sign-ons/";
 const FILTERS: &str = "live/filters/";
 const ENDINGS: &str = "live/endings/";
+const NOTICES: &str = "live/notices/";
 
 pub(crate) enum LiveKey {
+    Notices(SignOnId, PassId),
     SignOn(SignOnId),
     Filter(AppId, InstanceId),
     Certificate(String),
@@ -24,6 +26,9 @@ pub(crate) fn parse(key: &str) -> Option<LiveKey> {
     }
     if let Some(serial) = key.strip_prefix(CERTIFICATES) {
         return Some(LiveKey::Certificate(serial.to_owned()));
+    }
+    if let Some((id, pass)) = key.strip_prefix(NOTICES).and_then(|rest| rest.split_once('/')) {
+        return Some(LiveKey::Notices(SignOnId::from_hex(id)?, PassId::from_hex(pass)?));
     }
     if key.starts_with(ENDINGS) {
         return Some(LiveKey::Ending);
@@ -38,6 +43,14 @@ pub(crate) fn sign_on(id: SignOnId) -> String {
 
 pub(crate) fn ending(id: SignOnId) -> String {
     format!("{ENDINGS}{id}")
+}
+
+pub(crate) fn notices_of(id: SignOnId) -> String {
+    format!("{NOTICES}{id}/")
+}
+
+pub(crate) fn notices(id: SignOnId, pass: PassId) -> String {
+    format!("{}{}", notices_of(id), crypto::hex(&pass.0))
 }
 
 pub(crate) fn audit(lane: &str, page: &str) -> String {

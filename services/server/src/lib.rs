@@ -3,12 +3,18 @@
 mod api;
 mod attest;
 mod audit;
+mod cas;
 mod control;
 mod health;
 mod layout;
 mod listen;
+mod notices;
+mod oidc;
+mod outbound;
 mod realm;
+mod release;
 mod rules;
+mod saml;
 mod server;
 mod sign_ons;
 mod table;
@@ -75,6 +81,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
             server.follow_settings(bundles),
             upkeep::enforce_deadlines(&server),
             upkeep::review_doubted(&server),
+            notices::deliver_due(&server),
             server.history.write_regularly(&*server.store),
         )
     };

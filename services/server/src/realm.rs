@@ -147,12 +147,14 @@ impl Realm {
 
     /// What each app's filters are told, as the bytes that their lists' hashes cover.
     pub(crate) fn filter_settings(&self) -> BTreeMap<AppId, Arc<[u8]>> {
+        let logout_visits_realm = self.settings().apps.values().any(|app| app.saml.is_some());
         let encode = |(id, app): (&AppId, &AppSettings)| {
             let settings = FilterSettings {
                 realm_url: self.settings().url.clone(),
                 realm_name: self.name().to_owned(),
                 activity_interval: self.activity_interval(),
-                app: app.clone(),
+                app: app.for_filter(),
+                logout_visits_realm,
                 keys: self.app_keys(id),
             };
             (id.clone(), serde_json::to_vec(&settings).unwrap_or_default().into())

@@ -95,6 +95,12 @@ impl Server {
         Ok(self.edit(id, None, |_| Ok(())).await?.0)
     }
 
+    /// The sign-on, if it still stands and still holds this pass for this app.
+    pub(crate) async fn standing(&self, id: SignOnId, app: &AppId, pass: PassId) -> Result<Live, Failure> {
+        let live = self.live(id).await?;
+        live.row.passes.get(app.as_str()).is_some_and(|held| *held == pass.0).then_some(live).ok_or(Failure::Ended)
+    }
+
     /// Reviews a row, lets `decide` change it, and writes it back if nobody else has meanwhile. That guard is what keeps
     /// an ended row from coming back. `spends` is marked as used in the same transaction.
     pub(crate) async fn edit<T>(
@@ -149,7 +155,7 @@ impl Server {
         ticket: Option<&[u8]>,
     ) -> Result<(Live, PassId, Position), Failure> {
         let enter = |live: &mut Live| {
-            if !live.realm.app(app.as_str()).is_some_and(|(_, app)| rules::admits(app, &live.user)) {
+            if !live.realm.settings().apps.get(app).is_some_and(|app| rules::admits(app, &live.user)) {
                 return Err(Failure::Denied(format!("{} has no access to {app}; ask its owner", live.user.username)));
             }
             if rules::is_browser(&live.row) {
@@ -204,7 +210,8 @@ impl Server {
         self.store.get(&layout::spent(id)).await?.map_or(Ok(()), |_| Err(Failure::Spent))
     }
 
-    /// The one routine that ends a sign-on. Its passes, tickets and tokens all hang on the row, and go with it.
+    /// The one routine that ends a sign-on. Its tickets and tokens hang on the row's passes and go with them, and
+    /// the logout notices of those passes fall due.
     async fn finish(
         &self,
         id: SignOnId,

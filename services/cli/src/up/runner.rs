@@ -151,6 +151,7 @@ impl Runner {
             leaf_lifetime: None,
             control_names: vec![CONTROL_HOST.to_owned()],
             etcd: None,
+            calls_loopback: true,
             web_tls,
         });
         let endpoint = plan.server.endpoint;

@@ -2,7 +2,7 @@
 
 use http::header::SET_COOKIE;
 use http::{Response, StatusCode};
-use rollcall_pages::Notice;
+use rollcall_pages::{Notice, onward};
 use rollcall_protocol::login;
 use serde_json::json;
 
@@ -25,20 +25,26 @@ impl Visit<'_> {
             return Err(Refusal::CrossOrigin);
         }
         let (settings, link) = (&self.config.settings, &self.session.connection.filter.link);
-        let notice = match async { link.log_out(self.pass().await?.id).await }.await {
+        let (brand, at_realm) = (&settings.app.display_name, login::with(&settings.realm_url, "/logout", &[]));
+        let mut response = match async { link.log_out(self.pass().await?.id).await }.await {
             Ok(ended_at) => {
                 // The sign-on has ended whether or not this filter hears of it in time.
                 let _ = link.catch_up(ended_at).await;
-                Notice::new(StatusCode::OK, "You are logged out")
-                    .text(format!("Your sign-on to {} has ended in every app.", settings.realm_name))
-                    .link("Log in again", super::login::address(self.config, None))
+                if settings.logout_visits_realm {
+                    onward(brand, "You are logged out", at_realm.as_str())
+                } else {
+                    Notice::new(StatusCode::OK, "You are logged out")
+                        .text(format!("Your sign-on to {} has ended in every app.", settings.realm_name))
+                        .link("Log in again", super::login::address(self.config, None))
+                        .into_response(brand)
+                }
             }
             Err(Refusal::NotSignedOn) => Notice::new(StatusCode::OK, "You are not logged in to this app")
                 .text(format!("You may still be signed on to {} and its other apps.", settings.realm_name))
-                .link("Log out everywhere", login::with(&settings.realm_url, "/logout", &[])),
+                .link("Log out everywhere", at_realm)
+                .into_response(brand),
             Err(refusal) => return Err(refusal),
         };
-        let mut response = notice.into_response(&settings.app.display_name);
         response.headers_mut().append(SET_COOKIE, self.config.cookies.clear(SESSION_COOKIE));
         Ok(response)
     }

@@ -4,7 +4,7 @@ use http::header::InvalidHeaderName;
 use http::{HeaderName, HeaderValue};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use rollcall_protocol::control::Identity;
-use rollcall_protocol::settings::HeaderSettings;
+use rollcall_protocol::settings::{HeaderSettings, is_released};
 
 const GROUPS_OMITTED: HeaderName = HeaderName::from_static("x-rollcall-groups-omitted");
 /// Besides everything that is not ASCII.
@@ -37,12 +37,7 @@ impl IdentityHeaders {
 
     /// The groups that this app may be told about.
     pub(super) fn released<'a>(&'a self, groups: &'a [String]) -> impl Iterator<Item = &'a String> {
-        let fits = |pattern: &str, group: &str| {
-            pattern.strip_suffix('*').map_or(pattern == group, |start| group.starts_with(start))
-        };
-        groups.iter().filter(move |group| {
-            self.release_groups.as_ref().is_none_or(|patterns| patterns.iter().any(|pattern| fits(pattern, group)))
-        })
+        groups.iter().filter(|group| is_released(self.release_groups.as_deref(), group))
     }
 
     /// If the groups do not fit their budget, only those that `is_named` in the app's access settings are sent.

@@ -88,6 +88,7 @@ impl Server {
                 accounts: vec![user.username.clone()],
                 filters_in_sync: filters.in_sync,
                 filters_out_of_sync: filters.out_of_sync,
+                has_no_filter: app.filter.is_none(),
             }
         });
         let (realm_name, username) = (realm.name().to_owned(), user.username.clone());

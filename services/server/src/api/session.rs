@@ -114,6 +114,12 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
         Action::Enter(app) => {
             let live = live().await?;
             let (app, settings) = usable(visit, &live, app).await?;
+            if settings.filter.is_none() {
+                return Err(Refusal::new(
+                    Reason::Other,
+                    format!("{app} has no filter to connect to; use rollcall open"),
+                ));
+            }
             let (_, pass, position) = server.enter(id, app, None).await?;
             let token = SessionToken::new(pass, position).issue(&live.realm.app_keys(app), Carrier::Tunnel);
             Outcome::Entry(Entry { url: settings.url.to_string(), token })
@@ -150,11 +156,14 @@ fn check_in(visit: &Visit, live: &mut Live, counter: u64) -> Result<(), Failure>
     }
 }
 
-/// An app that the user may enter, and that has a filter in sync.
+/// An app that the user may enter, and that has a filter in sync if it needs one.
 async fn usable<'a>(visit: &Visit, live: &'a Live, name: &str) -> Result<(&'a AppId, &'a AppSettings), Refusal> {
-    let entitled = live.realm.app(name).filter(|(_, app)| rules::admits(app, &live.user));
+    let entitled = live.realm.settings().apps.get_key_value(name).filter(|(_, app)| rules::admits(app, &live.user));
     let (id, app) =
         entitled.ok_or_else(|| denied("there is no such app, or it is not open to you; see rollcall status"))?;
+    if app.filter.is_none() {
+        return Ok((id, app));
+    }
     let view = &visit.server.view;
     let filters = || view.read(|table| table.filters.counts(id, clock::now()));
     if !filters().can_serve() {

@@ -2,6 +2,7 @@
 
 mod filters;
 mod lists;
+mod notices;
 #[cfg(test)]
 mod tests;
 
@@ -10,6 +11,7 @@ use std::sync::Arc;
 
 pub(crate) use filters::Filters;
 pub(crate) use lists::{Lists, News};
+use notices::Notices;
 use rollcall_protocol::control::Position;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::stored::{self, Ending, IssuedCertificate, SignOn};
@@ -23,6 +25,7 @@ pub(crate) struct Table {
     pub position: Position,
     pub lists: Lists,
     pub filters: Filters,
+    pub notices: Notices,
     /// By serial number.
     pub certificates: BTreeMap<String, IssuedCertificate>,
     rows: BTreeMap<SignOnId, Row>,
@@ -68,6 +71,9 @@ impl Table {
                     self.set_row(id, row, now);
                 }
                 LiveKey::Filter(app, instance) => self.filters.set(app, instance, entry.and_then(decode)),
+                LiveKey::Notices(id, pass) => {
+                    self.notices.set(id, pass, entry.and_then(decode), self.holders.contains_key(&pass));
+                }
                 LiveKey::Ending => {
                     entry
                         .and_then(decode)
@@ -128,11 +134,15 @@ impl Table {
             self.by_subject.remove(&(old.subject.clone(), id));
             for pass in passes(&old) {
                 self.holders.remove(&pass);
+                self.notices.set_held(pass, false);
             }
         }
         let Some(row) = row else { return };
         let new = &row.sign_on;
-        self.holders.extend(passes(new).into_iter().map(|pass| (pass, id)));
+        for pass in passes(new) {
+            self.holders.insert(pass, id);
+            self.notices.set_held(pass, true);
+        }
         self.by_subject.insert((new.subject.clone(), id));
         if new.deadline_ms > now.0 {
             self.listed.insert((Timestamp(new.deadline_ms), id));

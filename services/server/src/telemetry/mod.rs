@@ -6,7 +6,7 @@ pub(crate) mod store;
 use std::sync::Arc;
 use std::time::Instant;
 
-use rollcall_protocol::ids::RealmId;
+use rollcall_protocol::ids::{AppId, RealmId};
 use rollcall_runtime::clock;
 use rollcall_telemetry::KeyValue;
 use rollcall_telemetry::audit::Outcome;
@@ -22,6 +22,7 @@ pub(crate) struct Instruments {
     logins: Counter<u64>,
     check_ins: Counter<u64>,
     endings: Counter<u64>,
+    notices: Counter<u64>,
     requests: Histogram<f64>,
 }
 
@@ -32,6 +33,7 @@ impl Instruments {
             logins: metrics::counter("rollcall.logins", "Logins, by method and outcome."),
             check_ins: metrics::counter("rollcall.check_ins", "Check-ins of clients and browsers."),
             endings: metrics::counter("rollcall.sign_on.endings", "Sign-ons that ended, by cause."),
+            notices: metrics::counter("rollcall.logout_notices", "Attempts to tell apps of a logout, by outcome."),
             requests: metrics::http_requests(),
         };
         // A counter that first appears at one has no increase for Prometheus to see.
@@ -62,6 +64,11 @@ impl Instruments {
 
     pub(crate) fn ending(&self, cause: Cause) {
         self.add(&self.endings, 1, &[("cause", cause.as_str())]);
+    }
+
+    pub(crate) fn notice(&self, app: &AppId, outcome: &'static str) {
+        self.notices
+            .add(1, &[self.realm.clone(), KeyValue::new(APP, app.to_string()), KeyValue::new("outcome", outcome)]);
     }
 
     fn add(&self, counter: &Counter<u64>, count: u64, labels: &[(&'static str, &'static str)]) {
@@ -112,7 +119,7 @@ pub(crate) fn observe(server: &Arc<Server>) {
 }
 
 fn filters(server: &Server, observe: Observe<'_>) {
-    for app in server.realm().settings().apps.keys() {
+    for (app, _) in server.realm().settings().apps.iter().filter(|(_, app)| app.filter.is_some()) {
         let counts = server.view.read(|table| table.filters.counts(app, clock::now()));
         for (state, count) in [("in_sync", counts.in_sync), ("out_of_sync", counts.out_of_sync)] {
             observe(count.into(), &[KeyValue::new(APP, app.to_string()), KeyValue::new("state", state)]);

@@ -13,12 +13,12 @@ use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::login::{AppLogin, MAX_STATE_BYTES};
 use rollcall_protocol::settings::AppSettings;
 use rollcall_protocol::sign_on::Session;
-use rollcall_protocol::stored::LoginTicket;
+use rollcall_protocol::stored::{Errand, LoginTicket};
 use rollcall_runtime::clock;
-use rollcall_telemetry::audit::{self, Event, Kind};
+use rollcall_telemetry::audit::{self, Event};
 
-use super::visit::Fields;
-use super::{Outcome, Page, Stop, Visit};
+use super::admission::ERRAND_PURPOSE;
+use super::{Fields, Outcome, Page, Stop, Visit};
 use crate::audit::{Method, Verdict};
 use crate::control::TICKET_PURPOSE;
 use crate::rules;
@@ -44,6 +44,8 @@ enum Destination<'a> {
     Portal,
     /// A page that lets a client sign on.
     Approval(String),
+    /// A request of an app that speaks CAS, OIDC or SAML.
+    Errand(Errand, &'a AppSettings),
     App {
         login: AppLogin,
         attempt_digest: Vec<u8>,
@@ -54,7 +56,11 @@ enum Destination<'a> {
 impl Destination<'_> {
     /// Adds to an audit event who was going where.
     fn describe(&self, user: Option<&User>, sign_on: Option<SignOnId>, event: Event) -> Event {
-        let app = if let Self::App { login, .. } = self { login.app.to_string() } else { String::new() };
+        let app = match self {
+            Self::App { login, .. } => login.app.to_string(),
+            Self::Errand(errand, _) => errand.app.clone(),
+            _ => String::new(),
+        };
         let (user, subject) = user.map(|user| (user.username.clone(), user.subject.clone())).unwrap_or_default();
         Event { app, user, subject, sign_on: sign_on.map(|id| id.to_string()).unwrap_or_default(), ..event }
     }
@@ -64,9 +70,16 @@ pub(super) async fn show(visit: Visit) -> Outcome {
     let destination = destination(&visit)?;
     // A browser that only shares a client's sign-on must not start another, which would outlive it.
     let needs_own = matches!(destination, Destination::Approval(_));
-    Ok(match earlier_sign_on(&visit, &destination).await?.filter(|live| !needs_own || rules::is_browser(&live.row)) {
-        Some(live) => go_on(&visit, &destination, live.id, &live.user),
-        None => form(&visit, &destination, StatusCode::OK, None, ""),
+    let Some(live) = earlier_sign_on(&visit, &destination).await? else {
+        // A new login takes the place of the cookie that says which apps the browser has yet to log out of.
+        let farewell = visit.next_farewell(Some(visit.own_address())).await?;
+        return Ok(farewell.unwrap_or_else(|| form(&visit, &destination, StatusCode::OK, None, "")));
+    };
+    Ok(match &destination {
+        Destination::Errand(errand, _) if !errand.anew => redirect(&errand.again),
+        Destination::Errand(..) => form(&visit, &destination, StatusCode::OK, None, &live.user.username),
+        _ if needs_own && !rules::is_browser(&live.row) => form(&visit, &destination, StatusCode::OK, None, ""),
+        _ => go_on(&visit, &destination, live.id, &live.user),
     })
 }
 
@@ -146,6 +159,11 @@ fn destination(visit: &Visit) -> Result<Destination<'_>, Stop> {
     if (next == "/device" || next.starts_with("/client?")) && next.bytes().all(|byte| byte.is_ascii_graphic()) {
         return Ok(Destination::Approval(next.to_owned()));
     }
+    if let Some(errand) = visit.realm.keys().open_message::<Errand>(ERRAND_PURPOSE, query.get("errand"))
+        && let Some(app) = visit.realm.settings().apps.get(errand.app.as_str())
+    {
+        return Ok(Destination::Errand(errand, app));
+    }
     if query.get("app").is_empty() {
         return Ok(Destination::Portal);
     }
@@ -170,18 +188,8 @@ fn go_on(visit: &Visit, destination: &Destination<'_>, id: SignOnId, user: &User
     match destination {
         Destination::Portal => redirect("/"),
         Destination::Approval(path) => redirect(path),
-        Destination::App { app, .. } if !rules::admits(app, user) => {
-            let denial = Verdict(audit::Outcome::Denied, "forbidden").event(Kind::Denial, "enter");
-            visit.server.audit(Event {
-                address: visit.address.to_string(),
-                ..destination.describe(Some(user), Some(id), denial)
-            });
-            let why = format!(
-                "You are logged in as {}, who has no access to {}. Ask its owner.",
-                user.username, app.display_name
-            );
-            visit.show(Notice::new(StatusCode::FORBIDDEN, "No access").text(why).link("Go to your apps", "/"))
-        }
+        Destination::Errand(errand, _) => visit.resume(errand, id),
+        Destination::App { login, app, .. } if !rules::admits(app, user) => visit.no_access(&login.app, app, id, user),
         Destination::App { login, attempt_digest, app } => {
             let ticket = LoginTicket {
                 id: crypto::random::<16>().to_vec(),
@@ -202,7 +210,10 @@ fn form(
     problem: Option<&str>,
     username: &str,
 ) -> Page {
-    let app = if let Destination::App { app, .. } = destination { Some(app.display_name.as_str()) } else { None };
+    let app = match destination {
+        Destination::App { app, .. } | Destination::Errand(_, app) => Some(app.display_name.as_str()),
+        _ => None,
+    };
     let username = if username.len() > MAX_USERNAME_SHOWN { "" } else { username };
     let form = Form { app, problem, username, token: visit.form_token() };
     let page = rollcall_pages::Page::new(status, visit.realm.name(), "Log in", &form);

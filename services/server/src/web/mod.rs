@@ -1,5 +1,6 @@
 //! The realm's pages.
 
+pub(crate) mod admission;
 mod approve;
 mod login;
 mod logout;
@@ -19,18 +20,18 @@ use http::{StatusCode, header};
 use rollcall_pages::Notice;
 use rollcall_protocol::sign_on::MAX_REQUEST_BYTES;
 pub(crate) use share::link as sharing_link;
-pub(crate) use visit::Visit;
+pub(crate) use visit::{Fields, Visit};
 
 use crate::server::{Failure, Server};
 
 /// For a request's body to arrive and its answer to be made.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 
-type Page = http::Response<String>;
-type Outcome = Result<Page, Stop>;
+pub(crate) type Page = http::Response<String>;
+pub(crate) type Outcome = Result<Page, Stop>;
 
 /// A page that ends a handler early.
-pub(crate) struct Stop(Box<Page>);
+pub(crate) struct Stop(pub Box<Page>);
 
 impl IntoResponse for Stop {
     fn into_response(self) -> Response {
@@ -47,6 +48,9 @@ pub(crate) fn router(server: Arc<Server>) -> Router {
         .route("/device", get(approve::show_device).post(approve::device))
         .route("/open", get(share::show).post(share::submit))
         .nest("/api/v1", crate::api::router())
+        .merge(crate::cas::router())
+        .merge(crate::oidc::router())
+        .merge(crate::saml::router())
         .fallback(not_found)
         .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
         .layer(middleware::from_fn_with_state(server.clone(), within_limits))

@@ -36,7 +36,7 @@ fn tile(app: App) -> Tile {
     let filters = app.filters();
     Tile {
         command: (!app.url.starts_with("http")).then(|| format!("rollcall connect {}", app.id)),
-        trouble: match (filters.can_serve(), filters.out_of_sync) {
+        trouble: match (filters.can_serve() || app.has_no_filter, filters.out_of_sync) {
             (true, 0) => None,
             (true, _) => Some(format!("Partly available: {filters}")),
             (false, _) => Some(format!("Unavailable: {filters}")),

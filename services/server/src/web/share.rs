@@ -57,7 +57,7 @@ async fn join(visit: &Visit, ticket: &OneTime, id: SignOnId) -> Outcome {
         event.address = visit.address.to_string()
     });
     let (live, ()) = joined.map_err(|failure| visit.failed(failure))?;
-    let mut page = redirect(visit.realm.app(&ticket.app).map_or("/", |(_, app)| app.url.as_str()));
+    let mut page = redirect(visit.realm.settings().apps.get(ticket.app.as_str()).map_or("/", |app| app.url.as_str()));
     visit.adopt(&mut page, id, &live.user.subject).await?;
     Ok(page)
 }

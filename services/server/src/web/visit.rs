@@ -25,10 +25,10 @@ use crate::sign_ons::Live;
 use crate::table::Row;
 use crate::turns::{Turn, network};
 
-pub(super) const SIGN_ON_COOKIE: &str = "sign_on";
+pub(crate) const SIGN_ON_COOKIE: &str = "sign_on";
 const MAX_HELD_SIGN_ONS: usize = 8;
 const FORM_COOKIE: &str = "form";
-pub(super) const TOKEN_FIELD: &str = "csrf";
+pub(crate) const TOKEN_FIELD: &str = "csrf";
 
 pub(crate) struct Visit {
     pub server: Arc<Server>,
@@ -37,21 +37,21 @@ pub(crate) struct Visit {
     /// False if the address is a proxy's, which many people share.
     address_is_own: bool,
     peer: IpAddr,
-    pub(super) headers: HeaderMap,
-    pub(super) uri: Uri,
+    pub(crate) headers: HeaderMap,
+    pub(crate) uri: Uri,
     /// From the browser's cookie, or new.
     form_secret: String,
 }
 
 /// A query or a form.
-pub(super) struct Fields(HashMap<String, String>);
+pub(crate) struct Fields(HashMap<String, String>);
 
 impl Fields {
-    pub(super) fn parse(encoded: &[u8]) -> Self {
+    pub(crate) fn parse(encoded: &[u8]) -> Self {
         Self(url::form_urlencoded::parse(encoded).into_owned().collect())
     }
 
-    pub(super) fn get(&self, name: &str) -> &str {
+    pub(crate) fn get(&self, name: &str) -> &str {
         self.0.get(name).map_or("", String::as_str)
     }
 }
@@ -100,36 +100,36 @@ impl Visit {
         (!is_trusted && self.headers.contains_key("x-forwarded-for")).then_some(self.peer)
     }
 
-    pub(super) fn query(&self) -> Fields {
+    pub(crate) fn query(&self) -> Fields {
         Fields::parse(self.uri.query().unwrap_or_default().as_bytes())
     }
 
-    pub(super) fn show(&self, notice: Notice) -> Page {
+    pub(crate) fn show(&self, notice: Notice) -> Page {
         notice.into_response(self.realm.name())
     }
 
-    pub(super) fn stop(&self, notice: Notice) -> Stop {
+    pub(crate) fn stop(&self, notice: Notice) -> Stop {
         Stop(Box::new(self.show(notice)))
     }
 
-    pub(super) fn failed(&self, failure: Failure) -> Stop {
+    pub(crate) fn failed(&self, failure: Failure) -> Stop {
         self.stop(explain(failure))
     }
 
     /// A cookie's value is sealed for its name.
-    pub(super) fn cookie(&self, name: &str) -> Option<Vec<u8>> {
+    pub(crate) fn cookie(&self, name: &str) -> Option<Vec<u8>> {
         self.realm
             .keys()
             .open(&format!("cookie {name}"), &crypto::from_base64(self.realm.cookies.get(&self.headers, name)?)?)
     }
 
-    pub(super) fn set_cookie(&self, page: &mut Page, name: &str, value: &[u8], lifetime: Option<Duration>) {
+    pub(crate) fn set_cookie(&self, page: &mut Page, name: &str, value: &[u8], lifetime: Option<Duration>) {
         let sealed = crypto::base64(&self.realm.keys().seal(&format!("cookie {name}"), value));
         page.headers_mut().append(SET_COOKIE, self.realm.cookies.set(name, &sealed, lifetime));
     }
 
     /// The browser's sign-on, if it has a live one.
-    pub(super) async fn sign_on(&self) -> Result<Option<Live>, Stop> {
+    pub(crate) async fn sign_on(&self) -> Result<Option<Live>, Stop> {
         let Some(&id) = self.held_sign_ons().first() else { return Ok(None) };
         match self.server.live(id).await {
             Err(Failure::Ended) => Ok(None),
@@ -138,12 +138,12 @@ impl Visit {
     }
 
     /// The browser's sign-on, and then any of a client's that it shared before. Its apps' cookies may still be theirs.
-    pub(super) fn held_sign_ons(&self) -> Vec<SignOnId> {
+    pub(crate) fn held_sign_ons(&self) -> Vec<SignOnId> {
         self.cookie(SIGN_ON_COOKIE).unwrap_or_default().chunks(16).filter_map(SignOnId::from_bytes).collect()
     }
 
     /// The browser's sign-on, with its address brought up to date. A shared one follows its client's address.
-    pub(super) async fn sign_on_here(&self) -> Result<Option<Live>, Stop> {
+    pub(crate) async fn sign_on_here(&self) -> Result<Option<Live>, Stop> {
         let Some(live) = self.sign_on().await? else { return Ok(None) };
         let seen_lately = Timestamp(live.row.address_seen_ms) + self.realm.activity_interval() > clock::now();
         let unmoved = live.row.address == self.address.to_string() && seen_lately == self.address_is_own;
@@ -168,7 +168,7 @@ impl Visit {
     }
 
     /// Gives the browser another sign-on. Earlier ones end, but for a client's of the same user, which a logout ends.
-    pub(super) async fn adopt(&self, page: &mut Page, id: SignOnId, subject: &str) -> Result<(), Stop> {
+    pub(crate) async fn adopt(&self, page: &mut Page, id: SignOnId, subject: &str) -> Result<(), Stop> {
         let mut held = vec![id];
         for earlier in self.held_sign_ons().into_iter().filter(|earlier| *earlier != id) {
             let Some(Row { sign_on, .. }) =
@@ -187,35 +187,35 @@ impl Visit {
     }
 
     /// For the hidden field of a form that `with_form` sends.
-    pub(super) fn form_token(&self) -> String {
+    pub(crate) fn form_token(&self) -> String {
         crypto::base64(&crypto::digest(&[b"form", self.form_secret.as_bytes()]))
     }
 
-    pub(super) fn with_form(&self, page: rollcall_pages::Page) -> Page {
+    pub(crate) fn with_form(&self, page: rollcall_pages::Page) -> Page {
         let mut page = page.into_response();
         page.headers_mut().append(SET_COOKIE, self.realm.cookies.set(FORM_COOKIE, &self.form_secret, None));
         page
     }
 
     /// A notice with one button, which posts back to this address.
-    pub(super) fn confirmation(&self, notice: Notice, button: &str) -> rollcall_pages::Page {
+    pub(crate) fn confirmation(&self, notice: Notice, button: &str) -> rollcall_pages::Page {
         notice.form(self.own_address(), button, &[(TOKEN_FIELD, &self.form_token())]).into_page(self.realm.name())
     }
 
-    pub(super) fn own_address(&self) -> &str {
+    pub(crate) fn own_address(&self) -> &str {
         self.uri.path_and_query().map_or("/", |target| target.as_str())
     }
 
-    pub(super) fn is_same_origin(&self) -> bool {
+    pub(crate) fn is_same_origin(&self) -> bool {
         is_same_origin(&self.headers, &self.realm.settings().url.origin().ascii_serialization())
     }
 
     /// Whether a posted form is one that this browser was shown.
-    pub(super) fn is_genuine(&self, form: &Fields) -> bool {
+    pub(crate) fn is_genuine(&self, form: &Fields) -> bool {
         self.is_same_origin() && crypto::same(form.get(TOKEN_FIELD).as_bytes(), self.form_token().as_bytes())
     }
 
-    pub(super) fn genuine_form(&self, body: &[u8]) -> Result<Fields, Stop> {
+    pub(crate) fn genuine_form(&self, body: &[u8]) -> Result<Fields, Stop> {
         Some(Fields::parse(body)).filter(|form| self.is_genuine(form)).ok_or_else(|| {
             let notice = Notice::new(StatusCode::FORBIDDEN, "Nothing was done");
             let notice = notice.text("The form came from another site, or this browser did not send its cookie.");

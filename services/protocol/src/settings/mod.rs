@@ -1,8 +1,17 @@
 //! A realm and its apps once they have been validated, with every default filled in and every Secret read.
 
+mod cas;
+mod front_ends;
+mod oidc;
+mod saml;
+
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+pub use cas::*;
+pub use front_ends::*;
+pub use oidc::*;
+pub use saml::*;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
@@ -138,6 +147,24 @@ pub struct AppSettings {
     pub audience: Audience,
     pub rules: Vec<PathRule>,
     pub filter: Option<ProxySettings>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cas: Option<CasSettings>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub oidc: Option<OidcSettings>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub saml: Option<SamlSettings>,
+    #[serde(default)]
+    pub release: Release,
+    #[serde(default)]
+    pub back_channel: BackChannel,
+}
+
+impl AppSettings {
+    /// Without what only servers need.
+    pub fn for_filter(&self) -> Self {
+        let (release, back_channel) = Default::default();
+        Self { cas: None, oidc: None, saml: None, release, back_channel, ..self.clone() }
+    }
 }
 
 /// Narrows who may reach some paths.
@@ -197,4 +224,7 @@ pub struct FilterSettings {
     pub app: AppSettings,
     /// Derived for this app alone.
     pub keys: KeyRing,
+    /// Whether a logout goes on to the realm's page, from where the browser tells the apps that no server can.
+    #[serde(default)]
+    pub logout_visits_realm: bool,
 }

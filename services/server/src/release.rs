@@ -1,0 +1,68 @@
+//! What an app is told of a sign-on. No I/O.
+
+use rollcall_identity::User;
+use rollcall_protocol::ids::AppId;
+use rollcall_protocol::settings::{Release, is_released};
+use rollcall_protocol::time::Timestamp;
+
+use crate::sign_ons::Live;
+
+/// How sure the realm is of who is there.
+pub(crate) struct Assurance {
+    pub methods: Vec<String>,
+    /// When the user last logged in.
+    pub authenticated: Timestamp,
+    pub multi_factor: bool,
+}
+
+impl Live {
+    /// The user, with all left empty that the app may not know.
+    pub(crate) fn released(&self, app: &AppId) -> User {
+        let nothing = Release { attributes: Vec::new(), groups: None };
+        released(self.realm.settings().apps.get(app).map_or(&nothing, |app| &app.release), &self.user)
+    }
+
+    pub(crate) fn assurance(&self) -> Assurance {
+        Assurance {
+            methods: self.row.methods.clone(),
+            authenticated: Timestamp(self.row.created_ms),
+            multi_factor: false,
+        }
+    }
+}
+
+fn released(release: &Release, user: &User) -> User {
+    let mut user = user.clone();
+    for (attribute, value) in [("name", &mut user.name), ("email", &mut user.email)] {
+        if !release.includes(attribute) {
+            value.clear();
+        }
+    }
+    user.groups.retain(|group| release.includes("groups") && is_released(release.groups.as_deref(), group));
+    // A store's attribute must not pass for one of the realm's own.
+    user.attributes.retain(|name, _| release.includes(name) && !Release::default().includes(name));
+    user
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_app_learns_only_what_is_released_to_it() {
+        let texts = |texts: &[&str]| texts.iter().map(ToString::to_string).collect::<Vec<_>>();
+        let user = User {
+            subject: "staff:1".into(),
+            username: "alice".into(),
+            name: "Alice".into(),
+            email: "alice@example.com".into(),
+            groups: texts(&["wiki-editors", "payroll"]),
+            attributes: ["desk", "salary", "groups"].map(|name| (name.to_owned(), texts(&["1"]))).into(),
+        };
+        assert_eq!(released(&Release::default(), &user), User { attributes: [].into(), ..user.clone() });
+        let some = Release { attributes: texts(&["desk", "groups"]), groups: Some(texts(&["wiki-*"])) };
+        let User { name, email, groups, attributes, .. } = released(&some, &user);
+        assert_eq!((name + &email, groups), (String::new(), texts(&["wiki-editors"])));
+        assert_eq!(attributes.into_keys().collect::<Vec<_>>(), ["desk"]);
+    }
+}

@@ -1,0 +1,130 @@
+//! The one way in for an app that speaks CAS, OpenID Connect or SAML: the sign-on, the app's rules, and any new login.
+
+use std::time::Duration;
+
+use http::StatusCode;
+use rollcall_identity::User;
+use rollcall_pages::{Notice, redirect};
+use rollcall_policy::Policy;
+use rollcall_protocol::crypto;
+use rollcall_protocol::ids::{AppId, PassId, SignOnId};
+use rollcall_protocol::settings::AppSettings;
+use rollcall_protocol::stored::{Errand, OneTime};
+use rollcall_runtime::clock;
+use rollcall_telemetry::audit::{self, Event, Kind};
+
+use super::{Page, Stop, Visit};
+use crate::audit::Verdict;
+use crate::server::Failure;
+use crate::sign_ons::Live;
+
+pub(super) const ERRAND_PURPOSE: &str = "errand";
+/// Ends the query of the address that a login goes back to, and shows that the login was for that very request.
+const RECEIPT: &str = "rollcall_login=";
+const RECEIPT_LIFETIME: Duration = Duration::from_secs(60);
+
+pub(crate) struct Asking<'a> {
+    pub app: &'a AppId,
+    /// On the app, as it was sent. `access.rules` judges it.
+    pub path: &'a str,
+    /// An address on the realm, starting with `/`, whose GET asks again.
+    pub again: &'a str,
+    /// How long ago the user may have logged in. Zero asks for a login for this request.
+    pub fresh_within: Option<Duration>,
+    pub second_factor: bool,
+}
+
+pub(crate) enum Admission {
+    Entered(Box<Entered>),
+    LogIn(Page),
+    Denied(Page),
+}
+
+pub(crate) struct Entered {
+    pub live: Live,
+    pub pass: PassId,
+    /// Whether the user has just logged in for this request.
+    pub is_new_login: bool,
+}
+
+impl Visit {
+    pub(crate) async fn admit(&self, asking: Asking<'_>) -> Result<Admission, Stop> {
+        let no_app = || self.failed(Failure::Denied(format!("The realm has no app {}.", asking.app)));
+        let app = self.realm.settings().apps.get(asking.app).ok_or_else(no_app)?;
+        let Some(live) = self.sign_on_here().await? else { return Ok(self.log_in_for(&asking)) };
+        let (is_new_login, assurance) = (self.has_receipt(live.id), live.assurance());
+        let is_recent = |within: Duration| !within.is_zero() && assurance.authenticated + within >= clock::now();
+        if !is_new_login && !asking.fresh_within.is_none_or(is_recent) {
+            return Ok(self.log_in_for(&asking));
+        }
+        if !may_reach(app, &live.user, asking.path) || (asking.second_factor && !assurance.multi_factor) {
+            return Ok(Admission::Denied(self.no_access(asking.app, app, live.id, &live.user)));
+        }
+        match self.server.enter(live.id, asking.app, None).await {
+            Ok((live, pass, _)) => Ok(Admission::Entered(Box::new(Entered { live, pass, is_new_login }))),
+            Err(Failure::Ended) => Ok(self.log_in_for(&asking)),
+            Err(Failure::Denied(_)) => Ok(Admission::Denied(self.no_access(asking.app, app, live.id, &live.user))),
+            Err(failure) => Err(self.failed(failure)),
+        }
+    }
+
+    /// Audits the denial too.
+    pub(super) fn no_access(&self, id: &AppId, app: &AppSettings, sign_on: SignOnId, user: &User) -> Page {
+        self.server.audit(Event {
+            user: user.username.clone(),
+            subject: user.subject.clone(),
+            app: id.to_string(),
+            address: self.address.to_string(),
+            sign_on: sign_on.to_string(),
+            ..Verdict(audit::Outcome::Denied, "forbidden").event(Kind::Denial, "enter")
+        });
+        let why = format!(
+            "You are logged in as {}, who has no access to {}. Ask its owner.",
+            user.username, app.display_name
+        );
+        self.show(Notice::new(StatusCode::FORBIDDEN, "No access").text(why).link("Go to your apps", "/"))
+    }
+
+    /// Back to the front end, after a login for its errand.
+    pub(super) fn resume(&self, errand: &Errand, sign_on: SignOnId) -> Page {
+        let expires_ms = (clock::now() + RECEIPT_LIFETIME).0;
+        let receipt = OneTime { sign_on: sign_on.to_vec(), expires_ms, ..OneTime::default() };
+        let address = format!("{}{}", errand.again, if errand.again.contains('?') { '&' } else { '?' });
+        let receipt = self.realm.keys().seal_message(&self.receipt_purpose(&address), &receipt);
+        redirect(&format!("{address}{RECEIPT}{receipt}"))
+    }
+
+    fn log_in_for(&self, asking: &Asking<'_>) -> Admission {
+        let again =
+            asking.again.rsplit_once(RECEIPT).map_or(asking.again, |(bare, _)| bare.trim_end_matches(['?', '&']));
+        let errand = Errand {
+            app: asking.app.to_string(),
+            path: asking.path.to_owned(),
+            again: again.to_owned(),
+            anew: asking.fresh_within.is_some(),
+            second_factor: asking.second_factor,
+        };
+        Admission::LogIn(redirect(&format!(
+            "/login?errand={}",
+            self.realm.keys().seal_message(ERRAND_PURPOSE, &errand)
+        )))
+    }
+
+    fn has_receipt(&self, sign_on: SignOnId) -> bool {
+        let Some((address, receipt)) = self.own_address().rsplit_once(RECEIPT) else { return false };
+        let receipt = self.realm.open_one_time(&self.receipt_purpose(address), receipt, clock::now());
+        receipt.is_some_and(|receipt| receipt.sign_on == sign_on.0)
+    }
+
+    /// Of the address as a browser would spell it.
+    fn receipt_purpose(&self, address: &str) -> String {
+        let spelt = self.realm.settings().url.join(address).map(String::from).unwrap_or_default();
+        format!("login receipt {}", crypto::hex(&crypto::sha256(spelt.as_bytes())))
+    }
+}
+
+/// The same decision that a filter makes.
+pub(crate) fn may_reach(app: &AppSettings, user: &User, path: &str) -> bool {
+    let policy = Policy::new(app);
+    policy.grant(&user.username, &user.groups).is_some_and(|grant| grant.covers(&policy.route(path)))
+}
