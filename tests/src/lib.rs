@@ -1,5 +1,6 @@
 //! The harness of the end-to-end, browser and cluster tests.
 
+mod apache;
 mod browser;
 mod etcd;
 pub mod keys;
@@ -11,6 +12,7 @@ mod relay;
 pub mod settings;
 mod visitor;
 
+pub use apache::Apache;
 pub use browser::Browser;
 pub use etcd::Etcd;
 pub use process::{PATIENCE, Process, Signal, eventually, free_port, program, send_signal, wait_for_port};
