@@ -17,8 +17,10 @@ $(DASHBOARD_TOOLS)/installed: deploy/dashboards/requirements.txt
 dashboards: $(DASHBOARD_TOOLS)/installed ## Regenerate the Grafana dashboards
 	$(IN_DASHBOARDS) python generate.py "$(CURDIR)/charts/rollcall/dashboards"
 
-lint-dashboards: $(DASHBOARD_TOOLS)/installed ## Lint and type-check their source, and fail if they are out of date
-	$(IN_DASHBOARDS) ruff format --no-cache --check && ruff check --no-cache && mypy --cache-dir "$(CACHE)/mypy" .
+lint-dashboards: $(DASHBOARD_TOOLS)/installed ## Lint all Python, type-check the dashboards, and fail if they are out of date
+	"$(DASHBOARD_TOOLS)/bin/ruff" format --no-cache --check --exclude '*.md'
+	"$(DASHBOARD_TOOLS)/bin/ruff" check --no-cache
+	$(IN_DASHBOARDS) mypy --cache-dir "$(CACHE)/mypy" .
 	$(IN_DASHBOARDS) python generate.py "$(CACHE)/dashboards"
 	diff -ru charts/rollcall/dashboards "$(CACHE)/dashboards" || { echo "run make dashboards"; exit 1; }
 

@@ -6,6 +6,7 @@ OF_APPS = f'{APP}, rollcall_app!=""'
 REQUESTS = "http_server_request_duration_seconds"
 DECISIONS = "rollcall_filter_decision_duration_seconds"
 ENFORCEMENT = "rollcall_filter_enforcement_delay_seconds"
+NOTICES = "rollcall_logout_notices_total"
 SERVED = f'{REQUESTS}_count{{{OF_APPS}, error_type=""}}'
 ALL_REQUESTS = f"{REQUESTS}_count{{{OF_APPS}}}"
 
@@ -99,6 +100,14 @@ DASHBOARD = board(
                 "A filter that crashed counts as out of sync for ten minutes.",
                 "short",
                 {"{{rollcall_app}}: {{state}}": f"max by (rollcall_app, state) (rollcall_filters{{{APP}}})"},
+            ),
+        ],
+        "CAS, OpenID Connect and SAML": [
+            Graph(
+                "Logout notices",
+                "Until an app takes its notice, its own session outlives the sign-on.",
+                "ops",
+                {"{{rollcall_app}}: {{outcome}}": rate(f"{NOTICES}{{{APP}}}", "rollcall_app, outcome")},
             ),
         ],
     },

@@ -97,6 +97,20 @@ tests:
             exp_annotations:
               summary: 2 pod(s) of apps/wiki run without a filter, open to anyone who can reach them.
 
+  - name: an app misses one logout notice, and later all of them
+    interval: 1m
+    input_series:
+      - series: 'rollcall_logout_notices_total{rollcall_realm="sso/corp", rollcall_app="apps/wiki", outcome="retried"}'
+        values: 0x2 1x27 2+1x30
+    alert_rule_test:
+      - {eval_time: 20m, alertname: RollcallLogoutNoticesFailing, exp_alerts: []}
+      - eval_time: 50m
+        alertname: RollcallLogoutNoticesFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, rollcall_realm: sso/corp, rollcall_app: apps/wiki}
+            exp_annotations:
+              summary: apps/wiki does not take logout notices, so its sessions outlive their sign-ons.
+
   - name: the history sheds load, and later standard output does
     interval: 1m
     input_series:

@@ -14,17 +14,17 @@ use serde_json::Value;
 use crate::observed::{Observed, repository, scrape, total};
 use crate::support::Computer;
 
-async fn search(root: &Computer, flags: &str) -> Vec<Value> {
+pub async fn search(root: &Computer, flags: &str) -> Vec<Value> {
     root.run(&format!("admin audit -o json {flags}")).await.ok().lines().map(|line| line.parse().unwrap()).collect()
 }
 
-fn summary(event: &Value) -> String {
+pub fn summary(event: &Value) -> String {
     let fields = ["type", "action", "outcome", "reason", "user", "app"].map(|name| event[name].as_str());
     fields.into_iter().flatten().collect::<Vec<_>>().join(" ")
 }
 
 /// Checks the keywords that the schema uses.
-fn assert_fits_schema(event: &Value) {
+pub fn assert_fits_schema(event: &Value) {
     let schema: Value = std::fs::read_to_string(repository("docs/audit-event.schema.json")).unwrap().parse().unwrap();
     for name in schema["required"].as_array().unwrap() {
         assert!(event.get(name.as_str().unwrap()).is_some(), "{event} lacks {name}");

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use rollcall_tests::{eventually, laptop, settings};
+use bytes::Bytes;
+use rollcall_tests::{eventually, free_port, http_client, laptop, settings};
 use serde_json::Value;
 
 use crate::observed::Observed;
@@ -68,4 +69,34 @@ async fn it_tells_a_lost_store_from_lost_servers() {
     assert_finds(examine(&root, "").await, 1, &["cannot reach etcd, or etcd has no quorum"]);
     world.realm.servers[0].process = None;
     assert_finds(examine(&stranger, &flag).await, 1, &["cannot be reached from this computer"]);
+}
+
+#[tokio::test]
+async fn it_warns_of_plain_http_an_unlisted_proxy_and_a_clock_that_is_off() {
+    let mut world = World::start().await;
+    let library = format!("/usr/lib/{}-linux-gnu/faketime/libfaketimeMT.so.1", std::env::consts::ARCH);
+    let mut root = world.signed_on("root").await;
+    let faked = [("LD_PRELOAD", library.as_str()), ("FAKETIME", "+1h"), ("FAKETIME_DONT_FAKE_MONOTONIC", "1")];
+    root.environment.extend(faked.map(|(name, value)| (name, value.to_owned())));
+    assert_finds(examine(&root, "").await, 0, &["clock differs from this computer's by 3"]);
+    root.environment.clear();
+
+    let exposed = "http://wiki.example.com".parse().unwrap();
+    let wiki = world.realm.add_app("wiki", 1, |app| app.url = exposed).await;
+    assert_finds(examine(&root, "--no-probes").await, 1, &["No filter is running", "is plain HTTP"]);
+    world.realm.change(|realm| drop(realm.apps.remove(&wiki.id))).await;
+
+    let (port, server) = (free_port(), world.realm.servers[0].web_port);
+    let forward = move |uri: http::Uri, body: Bytes| async move {
+        let request =
+            http_client().post(format!("http://127.0.0.1:{server}{uri}")).header("x-forwarded-for", "192.0.2.7");
+        let answer = request.body(body).send().await.unwrap();
+        (answer.status(), answer.headers().clone(), answer.bytes().await.unwrap())
+    };
+    let listener = tokio::net::TcpListener::bind(("127.0.0.1", port)).await.unwrap();
+    tokio::spawn(axum::serve(listener, axum::Router::new().fallback(forward)).into_future());
+    world.realm.change(|realm| realm.url.set_port(Some(port)).unwrap()).await;
+    world.realm.url.set_port(Some(port)).unwrap();
+    let behind_proxy = world.signed_on("root").await;
+    assert_finds(examine(&behind_proxy, "").await, 0, &["a proxy at 127.0.0.1 that the realm does not trust"]);
 }

@@ -4,6 +4,7 @@ mod audit;
 mod chart;
 mod collector;
 mod doctor;
+mod events;
 mod metrics;
 mod observed;
 mod secrets;

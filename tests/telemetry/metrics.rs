@@ -23,6 +23,7 @@ fn act_as_operator() {
 #[tokio::test]
 async fn every_panel_has_data_from_a_prometheus_that_scraped_a_working_realm() {
     let mut observed = Observed::start(2, Vec::new()).await;
+    observed.world.realm.change_app(&observed.wiki, |app| app.cas = Some(Default::default())).await;
     observed.world.realm.etcd.syncs_to_disk = true;
     observed.world.realm.etcd.restart().await;
     let (realm, name) = (&observed.world.realm, || Some("sso/corp".to_owned()));

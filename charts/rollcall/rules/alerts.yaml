@@ -63,6 +63,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Sign-ons that have ended stay usable in {{ $labels.rollcall_app }} for more than 2.5 s.
+      - alert: RollcallLogoutNoticesFailing
+        expr: |
+          sum by (rollcall_realm, rollcall_app) (increase(rollcall_logout_notices_total{outcome=~"retried|abandoned"}[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.rollcall_app }} does not take logout notices, so its sessions outlive their sign-ons.'
       - alert: RollcallPodsMissingFilter
         expr: max by (rollcall_realm, rollcall_app) (rollcall_operator_pods{state="missing"}) > 0
         for: 5m

@@ -66,6 +66,7 @@ impl Server {
         let (instruments, history) = (Instruments::new(&bundle.settings.id), History::default());
         let identity = Context::new(store.clone());
         let realm = Realm::new(bundle, &identity, clock::now())?;
+        instruments.expect_notices(realm.settings());
         let view = View::default();
         view.configure(realm.generation(), realm.filter_settings());
         let (writer, writes) = Writer::new(store.clone());
@@ -113,6 +114,7 @@ impl Server {
             match Realm::new(bundle, &self.identity, clock::now()) {
                 Ok(realm) => {
                     let (generation, settings) = (realm.generation(), realm.filter_settings());
+                    self.instruments.expect_notices(realm.settings());
                     self.note_new_keys(&self.realm(), &realm);
                     self.realm.send_replace(Arc::new(realm));
                     self.view.configure(generation, settings);

@@ -72,8 +72,12 @@ impl Server {
                 Some(Counter::new(realm, "address", &network(guesser.address), FAILURES_PER_ADDRESS)),
             ),
         };
-        let caller = self.throttle.addresses.take(network.as_ref().unwrap_or(&own).key.as_bytes()).await?;
-        let turns = (caller, self.throttle.accounts.take(own.key.as_bytes()).await?);
+        let turns = async {
+            let caller = self.throttle.addresses.take(network.as_ref().unwrap_or(&own).key.as_bytes()).await?;
+            Ok::<_, Failure>((caller, self.throttle.accounts.take(own.key.as_bytes()).await?))
+        };
+        // A full line is the guesser's doing, and no outage of ours.
+        let Ok(turns) = turns.await else { return Ok(Guess::Throttled { retry_in: Duration::from_secs(1) }) };
         let (server, realm) = (self.clone(), realm.clone());
         let (username, password) = (username.to_owned(), SecretText::from(password.to_owned()));
         // On a task of its own, so that a guesser who hangs up is still counted.

@@ -160,6 +160,10 @@ pub struct AppSettings {
 }
 
 impl AppSettings {
+    pub fn has_front_end(&self) -> bool {
+        self.cas.is_some() || self.oidc.is_some() || self.saml.is_some()
+    }
+
     /// Without what only servers need.
     pub fn for_filter(&self) -> Self {
         let (release, back_channel) = Default::default();

@@ -111,7 +111,7 @@ async fn settle(
         _ if tries_again => "retried",
         _ => "abandoned",
     };
-    server.instruments.notice(&departure.app, outcome);
+    server.instruments.notices(&departure.app, outcome, 1);
     if reception != Reception::Taken && progress.attempts == 1 {
         tracing::warn!(app = %departure.app, cause = detail, "an app did not take a logout notice");
     }

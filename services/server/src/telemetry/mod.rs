@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use rollcall_protocol::ids::{AppId, RealmId};
+use rollcall_protocol::settings::RealmSettings;
 use rollcall_runtime::clock;
 use rollcall_telemetry::KeyValue;
 use rollcall_telemetry::audit::Outcome;
@@ -66,9 +67,16 @@ impl Instruments {
         self.add(&self.endings, 1, &[("cause", cause.as_str())]);
     }
 
-    pub(crate) fn notice(&self, app: &AppId, outcome: &'static str) {
+    /// Starts the counters of new apps at zero.
+    pub(crate) fn expect_notices(&self, settings: &RealmSettings) {
+        for (app, _) in settings.apps.iter().filter(|(_, app)| app.has_front_end()) {
+            ["delivered", "retried", "abandoned"].into_iter().for_each(|outcome| self.notices(app, outcome, 0));
+        }
+    }
+
+    pub(crate) fn notices(&self, app: &AppId, outcome: &'static str, count: u64) {
         self.notices
-            .add(1, &[self.realm.clone(), KeyValue::new(APP, app.to_string()), KeyValue::new("outcome", outcome)]);
+            .add(count, &[self.realm.clone(), KeyValue::new(APP, app.to_string()), KeyValue::new("outcome", outcome)]);
     }
 
     fn add(&self, counter: &Counter<u64>, count: u64, labels: &[(&'static str, &'static str)]) {

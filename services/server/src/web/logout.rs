@@ -52,7 +52,7 @@ impl Visit {
         for id in self.held_sign_ons() {
             while let Some((departure, listener)) = self.server.take_front_channel(id).await.map_err(failed)? {
                 let Some(mut page) = saml::farewell(&self.realm, &departure, &listener) else { continue };
-                self.server.instruments.notice(&departure.app, "sent_by_browser");
+                self.server.instruments.notices(&departure.app, "sent_by_browser", 1);
                 page = self.without_redirect(page);
                 match then {
                     Some(then) => {
