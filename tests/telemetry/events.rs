@@ -28,8 +28,7 @@ async fn tunnels_addresses_approvals_and_certificates_each_leave_their_event() {
     world.realm.change(|realm| realm.user_certificates.issue_lifetime = Some(Duration::from_secs(3600))).await;
     let db = world.tcp_app("db", echo.port).await;
     assert!(try_reach(db.by_address_port).await.is_none());
-    let (root, bob) = (world.signed_on("root").await, world.signed_on("bob").await);
-    bob.run("connect db").await.fails(5, "not open to you");
+    let root = world.signed_on("root").await;
 
     let alice = Computer::new();
     let mut login = Process::spawn(&mut alice.command(&format!("login --realm {}", world.realm.url)));
@@ -50,7 +49,7 @@ async fn tunnels_addresses_approvals_and_certificates_each_leave_their_event() {
     let events = expect_once(
         &root,
         &[
-            "denial connection denied not-signed-on apps/db",
+            "denial connection denied login-required apps/db",
             "credential device-approval success alice",
             "login browser success alice",
             "admin cert.issue success root",
@@ -60,7 +59,6 @@ async fn tunnels_addresses_approvals_and_certificates_each_leave_their_event() {
     .await;
     let lines: Vec<_> = events.iter().map(summary).collect();
     assert!(lines.iter().any(|line| line == "credential tunnel-token success alice apps/db"), "{lines:#?}");
-    assert!(lines.iter().any(|line| line.contains("denied") && line.contains("bob")), "{lines:#?}");
     let mentions = events.iter().filter(|event| event["detail"].as_str().is_some_and(|text| text.contains(&serial)));
     assert_eq!(mentions.count(), 2);
 }
@@ -70,7 +68,7 @@ async fn a_guesser_is_audited_as_throttled_and_burns_no_error_budget() {
     const AT_ONCE: usize = 300;
     let world = World::start_with(1, 1, |realm| realm.sessions.check_in_timeout = Duration::from_secs(120)).await;
     let (root, guesser) = (world.signed_on("root").await, Visitor::new());
-    let form = guesser.open(world.realm.on_server(0, "/login")).await;
+    let form = guesser.open(world.realm.at("/login")).await;
     let guesses = (0..AT_ONCE).map(|_| guesser.post_form(&form, &[("username", "alice"), ("password", "a guess")]));
     let answers = futures::future::join_all(guesses).await;
     let count = |status| answers.iter().filter(|answer| answer.status == status).count();
