@@ -115,6 +115,9 @@ pub struct Access {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 1000), inner(length(min = 1, max = 320)))]
     pub groups: Vec<String>,
+    /// What users must have proved to enter the app, by any way in. They are asked for what is missing.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub require: Option<crate::Requirement>,
     /// Each rule narrows who may reach some paths. A request must pass every rule that covers its path.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64))]
@@ -135,13 +138,16 @@ pub struct AccessRule {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub any_user: bool,
     /// Usernames that pass.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 1000), inner(length(min = 1, max = 320)))]
-    pub users: Vec<String>,
+    pub users: Option<Vec<String>>,
     /// Groups whose members pass. With no users or groups, nobody does.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 1000), inner(length(min = 1, max = 320)))]
-    pub groups: Vec<String>,
+    pub groups: Option<Vec<String>>,
+    /// What users must have proved for these paths. A rule with this and no users or groups lets all who meet it pass.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub require: Option<crate::Requirement>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]

@@ -54,6 +54,16 @@ pub struct SsoRealmSpec {
     /// Lets users sign on with an X.509 key.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub user_certificates: Option<UserCertificates>,
+    /// How users log in, in the order in which the login page offers it. The default is password, totp and passkey.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 16))]
+    pub methods: Option<Vec<crate::LoginMethod>>,
+    /// What every sign-on must have proved, whichever app it is for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub require: Option<crate::RealmRequirement>,
+    /// When a user who has a second factor is asked for it: at each login (WhenEnrolled, the default), or WhenRequired.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ask_for_second_factor: Option<crate::AskForSecondFactor>,
     /// Who may list and end sign-ons, and issue certificates. By default nobody.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub admins: Option<Admins>,

@@ -48,6 +48,7 @@ pub(super) fn settings(
     let display_name = problems.take("spec.displayName", display_name);
     let Access { any_user, users, groups, .. } = &spec.access;
     let audience = problems.audience("spec.access", (*any_user, users, groups), stores);
+    let require = super::methods::demand(problems, "spec.access", spec.access.require.as_ref());
     let rules = path_rules(problems, &spec.access, stores);
     let filter = spec.filter.as_ref().map(|spec| filter::settings(problems, spec, stores));
     let claim = Claim { url: url.as_ref(), namespace: app.metadata.namespace.as_deref().unwrap_or_default() };
@@ -60,7 +61,7 @@ pub(super) fn settings(
     let release = front_ends::release(problems, spec.release.as_ref(), stores);
     let back_channel = spec.back_channel.as_ref().map(|spec| front_ends::back_channel(problems, spec, &claim));
     let (url, display_name, back_channel) = (url?, display_name?, back_channel.unwrap_or_default());
-    Some(AppSettings { url, display_name, audience, rules, filter, cas, oidc, saml, release, back_channel })
+    Some(AppSettings { url, display_name, require, audience, rules, filter, cas, oidc, saml, release, back_channel })
 }
 
 /// What would be ignored is refused, so that nobody relies on it.
@@ -93,9 +94,13 @@ fn path_rules(problems: &mut Problems, access: &Access, stores: &[StoreSettings]
     for (field, rule) in problems.indexed("spec.access.rules", &access.rules, 64) {
         let paths = format!("{field}.paths");
         problems.require(!rule.paths.is_empty(), &paths, "this rule covers nothing; list a path, such as /admin");
+        // An empty list, as a template may leave one, still lets nobody pass.
+        let any_user = rule.any_user || (rule.require.is_some() && rule.users.is_none() && rule.groups.is_none());
+        let [users, groups] = [&rule.users, &rule.groups].map(|names| names.as_deref().unwrap_or_default());
         rules.push(PathRule {
             paths: problems.paths(&paths, &rule.paths),
-            audience: problems.audience(&field, (rule.any_user, &rule.users, &rule.groups), stores),
+            audience: problems.audience(&field, (any_user, users, groups), stores),
+            require: super::methods::demand(problems, &field, rule.require.as_ref()),
         });
     }
     rules

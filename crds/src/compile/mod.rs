@@ -9,6 +9,7 @@ mod certificates;
 mod claims;
 mod filter;
 mod front_ends;
+mod methods;
 mod oidc;
 mod pki;
 mod problem;

@@ -47,6 +47,8 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
     let stores = stores::stores(problems, &spec.identity_stores, secrets);
     let certificates = spec.user_certificates.clone().unwrap_or_default();
     let user_certificates = certificates::user_certificates(problems, &certificates, &stores, secrets);
+    let methods = super::methods::methods(problems, spec, &stores);
+    let require = spec.require.as_ref().map(|require| super::methods::realm_demand(problems, require));
     let admins = spec.admins.clone().unwrap_or_default();
     let admins = problems.audience("spec.admins", (false, &admins.users, &admins.groups), &stores);
     let allowed_apps = match &spec.allowed_apps {
@@ -64,6 +66,9 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
         display_name: display_name?,
         stores,
         user_certificates,
+        methods,
+        require,
+        second_factor_only_when_required: spec.ask_for_second_factor == Some(crate::AskForSecondFactor::WhenRequired),
         admins,
         allowed_apps,
         sessions,

@@ -3,16 +3,17 @@
 use std::collections::BTreeMap;
 
 use rollcall_protocol::crypto;
-use rollcall_protocol::stored::{self, IssuedCertificate};
+use rollcall_protocol::stored::{self, Enrolment, IssuedCertificate};
 use rollcall_protocol::time::Timestamp;
 use rollcall_store::{Commit, Store};
 
 use crate::Error;
 
 pub const CERTIFICATES: &str = "live/certificates/";
+pub const FACTORS: &str = "factors/";
 
 /// All that a backup holds of the store, and all that a restore may write.
-const DURABLE: [Kind; 1] = [Kind { prefix: CERTIFICATES, facts: certificate }];
+const DURABLE: &[Kind] = &[Kind { prefix: CERTIFICATES, facts: certificate }, Kind { prefix: FACTORS, facts: factors }];
 
 const MAX_KEY_BYTES: usize = 512;
 const MAX_VALUE_BYTES: usize = 16 << 10;
@@ -35,6 +36,11 @@ struct Facts {
 fn certificate(value: &[u8]) -> Option<Facts> {
     let record: IssuedCertificate = stored::decode(value).ok()?;
     Some(Facts { expires: Timestamp(record.expires_ms), revoked: record.revoked })
+}
+
+/// The record stays when its last factor goes, so a restore brings none back.
+fn factors(value: &[u8]) -> Option<Facts> {
+    stored::decode::<Enrolment>(value).ok().map(|_| Facts { expires: Timestamp::NEVER, revoked: false })
 }
 
 /// Only of durable kinds, and all readable.
@@ -65,7 +71,11 @@ impl Entries {
                 let revokes = |theirs: &[u8]| facts.revoked && facts_of(key, theirs).is_ok_and(|it| !it.revoked);
                 (facts.expires > now && theirs.is_none_or(|theirs| revokes(&theirs.value))).then(|| {
                     let guarded = Commit::default().expect(key, theirs.map(|theirs| theirs.revision));
-                    guarded.put(key, value.clone(), Some(facts.expires.since(now)))
+                    guarded.put(
+                        key,
+                        value.clone(),
+                        (facts.expires < Timestamp::NEVER).then(|| facts.expires.since(now)),
+                    )
                 })
             };
             let outcomes = store.commit_each(self.0.iter().filter_map(commit).collect()).await?;
@@ -107,7 +117,7 @@ fn facts_of(key: &str, value: &[u8]) -> Result<Facts, Error> {
 
 async fn list(store: &dyn Store) -> Result<Vec<rollcall_store::Entry>, Error> {
     let mut entries = Vec::new();
-    for kind in &DURABLE {
+    for kind in DURABLE {
         entries.extend(store.list(kind.prefix).await?);
     }
     Ok(entries)

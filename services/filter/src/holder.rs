@@ -1,13 +1,16 @@
 //! From a session token to the user who holds it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use http::{HeaderName, HeaderValue};
 use rollcall_policy::{Grant, Route};
 use rollcall_protocol::control::{Identity, Position};
 use rollcall_protocol::ids::PassId;
 use rollcall_protocol::list::Member;
+use rollcall_protocol::methods::Proofs;
 use rollcall_protocol::token::SessionToken;
+use rollcall_runtime::clock;
 use rollcall_telemetry::trace::Span;
 
 use crate::Filter;
@@ -27,16 +30,18 @@ pub(crate) struct Pass {
 pub(crate) struct Holder {
     pub identity: Identity,
     pub headers: Vec<(HeaderName, HeaderValue)>,
+    /// By the steady clock.
+    pub proofs: Proofs,
     grant: Option<Grant>,
     version: u64,
     config: Arc<Config>,
 }
 
 impl Holder {
-    fn new(identity: Identity, version: u64, config: Arc<Config>) -> Self {
+    fn new(identity: Identity, proofs: Proofs, version: u64, config: Arc<Config>) -> Self {
         let grant = config.policy.grant(&identity.username, &identity.groups);
         let headers = config.identity_headers.describe(&identity, |group| config.policy.names_group(group));
-        Self { identity, headers, grant, version, config }
+        Self { identity, headers, proofs, grant, version, config }
     }
 
     pub(crate) fn may_take(&self, route: &Route) -> bool {
@@ -60,6 +65,13 @@ impl Filter {
         listed().ok_or(answered.err().unwrap_or(Refusal::NotSignedOn))
     }
 
+    /// A step-up keeps its pass, and can outrun the push too. Says whether the list was behind the token.
+    pub(crate) async fn catch_up_with(&self, token: SessionToken) -> bool {
+        let known = self.roster.position();
+        let is_behind = token.epoch == known.epoch && token.revision > known.revision;
+        is_behind && self.link.catch_up(Position { revision: token.revision, ..known }).await.is_ok()
+    }
+
     /// Who holds a pass. A server is asked once for each version of the identity.
     pub(crate) async fn holder(self: &Arc<Self>, pass: &Pass, config: &Arc<Config>) -> Result<Arc<Holder>, Refusal> {
         if pass.seat.is_vacated() {
@@ -79,7 +91,10 @@ impl Filter {
             return Ok(holder);
         }
         let version = pass.seat.version();
-        let holder = Arc::new(Holder::new(self.link.identify(pass.id).await?, version, config));
+        let identity = self.link.identify(pass.id).await?;
+        let at = |age: &u64| clock::steady().minus(Duration::from_millis(*age));
+        let proofs = Proofs(identity.proof_ages_ms.iter().map(|(method, age)| (method.clone(), at(age))).collect());
+        let holder = Arc::new(Holder::new(identity, proofs, version, config));
         pass.seat.holder.store(Some(holder.clone()));
         Ok(holder)
     }
@@ -90,7 +105,7 @@ fn cached(seat: &Seat, config: &Arc<Config>) -> Option<Arc<Holder>> {
     if Arc::ptr_eq(&holder.config, config) {
         return Some(holder);
     }
-    let holder = Arc::new(Holder::new(holder.identity.clone(), holder.version, config.clone()));
+    let holder = Arc::new(Holder::new(holder.identity.clone(), holder.proofs.clone(), holder.version, config.clone()));
     seat.holder.store(Some(holder.clone()));
     Some(holder)
 }

@@ -58,13 +58,14 @@ impl Permit {
         scope: Scope,
     ) -> Result<(Arc<Self>, Option<Arc<Holder>>), Refusal> {
         let permit = Self { filter: filter.clone(), basis, scope, last_traffic: AtomicU64::default() };
-        let holder = permit.judge(config).await?;
+        let (holder, _) = permit.judge(config).await?;
         permit.note_traffic();
         Ok((Arc::new(permit), holder))
     }
 
-    /// The one decision, for a request that arrives and for a stream that is already open.
-    async fn judge(&self, config: &Arc<Config>) -> Result<Option<Arc<Holder>>, Refusal> {
+    /// The one decision, for a request that arrives and for a stream that is already open. It also says how long
+    /// the login stays fresh enough.
+    async fn judge(&self, config: &Arc<Config>) -> Result<(Option<Arc<Holder>>, Duration), Refusal> {
         if self.scope.foreign_origin.as_ref().is_some_and(|origin| !config.lists_origin(origin)) {
             return Err(Refusal::CrossOrigin);
         }
@@ -76,10 +77,14 @@ impl Permit {
             Basis::Pass(pass) => {
                 let holder = self.filter.holder(pass, config).await?;
                 let refusal = if route.is_ambiguous() { Refusal::AmbiguousPath } else { Refusal::Forbidden };
-                return holder.may_take(&route).then_some(Some(holder)).ok_or(refusal);
+                if !holder.may_take(&route) {
+                    return Err(refusal);
+                }
+                let fresh_for = config.policy.good_until(&route, &holder.proofs).since(clock::steady());
+                return if fresh_for.is_zero() { Err(Refusal::StepUp) } else { Ok((Some(holder), fresh_for)) };
             }
         };
-        admitted.then_some(None).ok_or(Refusal::NotSignedOn)
+        admitted.then_some((None, Duration::MAX)).ok_or(Refusal::NotSignedOn)
     }
 
     /// As metrics name the decision.
@@ -110,9 +115,10 @@ impl Permit {
 
     async fn time_left(&self) -> Result<Duration, Refusal> {
         let config = self.filter.roster.config()?;
-        self.judge(&config).await?;
+        let (_, fresh_for) = self.judge(&config).await?;
         let quiet = clock::steady().since(Timestamp(self.last_traffic.load(Ordering::Relaxed)));
-        config.proxy.idle_timeout.checked_sub(quiet).filter(|left| !left.is_zero()).ok_or(Refusal::Idle)
+        let left = config.proxy.idle_timeout.checked_sub(quiet).filter(|left| !left.is_zero());
+        Ok(left.ok_or(Refusal::Idle)?.min(fresh_for))
     }
 
     /// `io`, with what passes through it noted as traffic.

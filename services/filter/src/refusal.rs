@@ -7,6 +7,8 @@ use rollcall_tunnel::websocket::OUT_OF_SYNC;
 pub(crate) enum Refusal {
     #[error("You are not logged in, or your sign-on has ended. This request was not passed on to the app.")]
     NotSignedOn,
+    #[error("This needs a stronger or a more recent login. This request was not passed on to the app.")]
+    StepUp,
     #[error("Your account may not use this page. Ask the app's owner for access, or log out and use another account.")]
     Forbidden,
     #[error(
@@ -52,6 +54,7 @@ impl Refusal {
     pub(crate) fn heading(self) -> (StatusCode, &'static str, &'static str) {
         match self {
             Self::NotSignedOn => (StatusCode::UNAUTHORIZED, "login-required", "Log in to continue"),
+            Self::StepUp => (StatusCode::UNAUTHORIZED, "step-up-required", "Confirm that it is you"),
             Self::Forbidden => (StatusCode::FORBIDDEN, "forbidden", "No access"),
             Self::AmbiguousPath => (StatusCode::FORBIDDEN, "ambiguous-path", "Unclear address"),
             Self::CrossOrigin => (StatusCode::FORBIDDEN, "cross-origin", "Request from another site"),

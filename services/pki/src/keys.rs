@@ -27,6 +27,8 @@ pub struct RealmKeys {
     /// Signs users' certificates, and nothing that a server or filter would accept as a peer.
     pub user_authority: Authority,
     pub sealing: KeyRing,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) durable: Option<KeyRing>,
     pub(crate) signing_seed: Rotating<Key>,
     pub(crate) rotation: Progress,
 }
@@ -49,6 +51,7 @@ impl RealmKeys {
             authority: Rotating::new(authority("filters")?),
             user_authority: authority("users")?,
             sealing: KeyRing::generate(),
+            durable: Some(KeyRing::generate()),
             signing_seed: Rotating::new(Key::random()),
             rotation: Progress::new(now),
         })
@@ -60,6 +63,15 @@ impl RealmKeys {
 
     pub fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).unwrap_or_default()
+    }
+
+    /// Seals what outlives sign-ons. Rotations leave it alone, since stored values and backups of any age must open.
+    pub fn durable(&self) -> KeyRing {
+        // Keys that were made without one derive it from their only other secret that never changes.
+        self.durable.clone().unwrap_or_else(|| {
+            let secret = self.user_authority.pem().key_pem.expose().as_bytes();
+            KeyRing::of(Key::from_digest(crypto::digest(&[b"rollcall durable key", secret])))
+        })
     }
 
     /// Signs allow-lists and the server's half of a sign-on.

@@ -6,7 +6,9 @@ mod path;
 #[cfg(test)]
 mod tests;
 
+use rollcall_protocol::methods::{Demand, Proofs};
 use rollcall_protocol::settings::{AppSettings, Audience};
+use rollcall_protocol::time::Timestamp;
 
 use crate::path::{Prefix, RequestPath};
 
@@ -14,6 +16,7 @@ use crate::path::{Prefix, RequestPath};
 #[derive(Debug)]
 pub struct Policy {
     audience: Audience,
+    require: Option<Demand>,
     rules: Vec<Rule>,
     public: Vec<Prefix>,
 }
@@ -22,6 +25,7 @@ pub struct Policy {
 struct Rule {
     paths: Vec<Prefix>,
     audience: Audience,
+    require: Option<Demand>,
 }
 
 /// What a path demands.
@@ -43,9 +47,15 @@ impl Policy {
         let rules = app.rules.iter().map(|rule| Rule {
             paths: rule.paths.iter().map(|path| Prefix::new(path)).collect(),
             audience: rule.audience.clone(),
+            require: rule.require.clone(),
         });
         let public = app.filter.iter().flat_map(|filter| &filter.public_paths).map(|path| Prefix::new(path));
-        Self { audience: app.audience.clone(), rules: rules.collect(), public: public.collect() }
+        Self {
+            audience: app.audience.clone(),
+            require: app.require.clone(),
+            rules: rules.collect(),
+            public: public.collect(),
+        }
     }
 
     /// Judges a path as it was sent, without its query.
@@ -67,6 +77,22 @@ impl Policy {
     pub fn grant(&self, username: &str, groups: &[String]) -> Option<Grant> {
         let satisfied = self.rules.iter().map(|rule| rule.audience.admits(username, groups));
         self.audience.admits(username, groups).then(|| Grant { satisfied: satisfied.collect() })
+    }
+
+    /// What the app and the rules of a route demand of a login.
+    pub fn demands<'a>(&'a self, route: &'a Route) -> impl Iterator<Item = &'a Demand> {
+        self.require.iter().chain(route.rules.iter().filter_map(|&rule| self.rules.get(rule)?.require.as_ref()))
+    }
+
+    /// When these proofs stop being enough for a route, by their own clock.
+    pub fn good_until(&self, route: &Route, proofs: &Proofs) -> Timestamp {
+        self.demands(route).map(|demand| proofs.good_until(demand)).min().unwrap_or(Timestamp::NEVER)
+    }
+
+    /// The places in `access.rules` of those that demand something of a login for this path.
+    pub fn demanding_rules(&self, raw_path: &str) -> Vec<usize> {
+        let demands = |rule: &usize| self.rules.get(*rule).is_some_and(|rule| rule.require.is_some());
+        self.route(raw_path).rules.into_iter().filter(demands).collect()
     }
 
     /// Whether the app's audience or one of its rules names this group.

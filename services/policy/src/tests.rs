@@ -8,9 +8,10 @@ fn group(name: &str) -> Audience {
 }
 
 fn policy() -> Policy {
-    let rule = |path, name| Rule { paths: vec![Prefix::new(path)], audience: group(name) };
+    let rule = |path, name| Rule { paths: vec![Prefix::new(path)], audience: group(name), require: None };
     Policy {
         audience: group("staff"),
+        require: None,
         rules: vec![rule("/admin", "admins"), rule("/admin/keys/", "keepers"), rule("/open/secret", "admins")],
         public: vec![Prefix::new("/open"), Prefix::new("/café/")],
     }
@@ -19,6 +20,22 @@ fn policy() -> Policy {
 fn allows(groups: &[&str], path: &str) -> bool {
     let groups: Vec<_> = groups.iter().map(ToString::to_string).collect();
     policy().grant("ada", &groups).is_some_and(|grant| grant.covers(&policy().route(path)))
+}
+
+#[test]
+fn the_demands_of_the_app_and_of_every_rule_that_may_apply_must_all_be_met() {
+    let mut policy = Policy { require: Some(Demand::any_of(&["password"], None)), ..policy() };
+    policy.rules[0].require = Some(Demand::any_of(&["totp"], Some(std::time::Duration::from_secs(1))));
+    let until = |path, methods: &[&str]| {
+        let proofs = Proofs(methods.iter().map(|method| (method.to_string(), Timestamp(5))).collect());
+        policy.good_until(&policy.route(path), &proofs)
+    };
+    assert_eq!(until("/", &["password"]), Timestamp::NEVER);
+    for path in ["/admin", "/ADMIN/keys", "/x/../admin", "/%61dmin"] {
+        assert_eq!(until(path, &["password", "totp"]), Timestamp(1005), "{path}");
+        assert_eq!([until(path, &["password"]), until(path, &["totp"])], [Timestamp(0); 2], "{path}");
+        assert_eq!(policy.demanding_rules(path), [0]);
+    }
 }
 
 #[test]

@@ -22,6 +22,11 @@ impl Key {
         bytes.try_into().ok().map(Self)
     }
 
+    /// From the digest of a secret that is as hard to guess as a key.
+    pub fn from_digest(digest: [u8; 32]) -> Self {
+        Self(digest)
+    }
+
     pub fn expose(&self) -> &[u8; 32] {
         &self.0
     }

@@ -20,7 +20,11 @@ struct NumberedKey {
 
 impl KeyRing {
     pub fn generate() -> Self {
-        Self { current: NumberedKey { id: 1, key: Key::random() }, others: Vec::new() }
+        Self::of(Key::random())
+    }
+
+    pub fn of(key: Key) -> Self {
+        Self { current: NumberedKey { id: 1, key }, others: Vec::new() }
     }
 
     /// The same ring with every key derived for one purpose, such as one app's cookies.

@@ -7,6 +7,7 @@ pub mod ids;
 pub mod keyring;
 pub mod list;
 pub mod login;
+pub mod methods;
 pub mod origin;
 pub mod probe;
 pub mod settings;

@@ -10,6 +10,18 @@ pub const CALLBACK_PATH: &str = "/.rollcall/callback";
 /// The longest `state` that the realm carries through a login.
 pub const MAX_STATE_BYTES: usize = 8500;
 
+/// Names the app's rules whose demands a login is to meet. Whoever changes it gains nothing: the filter enforces them.
+pub const RULES_PARAMETER: &str = "rules";
+const MAX_RULES: usize = 64;
+
+pub fn list_rules(rules: &[usize]) -> String {
+    rules.iter().map(usize::to_string).collect::<Vec<_>>().join(".")
+}
+
+pub fn listed_rules(text: &str) -> Vec<usize> {
+    text.split('.').filter_map(|rule| rule.parse().ok()).take(2 * MAX_RULES).collect()
+}
+
 /// The query of `/login` when an app asks for a login.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct AppLogin {

@@ -39,12 +39,15 @@ impl Visit<'_> {
         if let Ok(action) = self.as_public().await {
             return Ok(action);
         }
+        let target = self.head.uri.path_and_query().map_or("/", |target| target.as_str());
+        if refusal == Refusal::StepUp && self.kind == Kind::Navigation && self.session.tunnel.is_none() {
+            return self.begin_login(target, 0).map(Action::Reply);
+        }
         if refusal != Refusal::NotSignedOn || self.session.tunnel.is_some() {
             return Err(refusal);
         }
         match self.by_address().await {
             Err(Refusal::NotSignedOn) if self.kind == Kind::Navigation => {
-                let target = self.head.uri.path_and_query().map_or("/", |target| target.as_str());
                 self.begin_login(target, 0).map(Action::Reply)
             }
             outcome => outcome,
@@ -56,10 +59,13 @@ impl Visit<'_> {
         if let Some(pass) = &self.session.tunnel {
             return Ok(pass.clone());
         }
-        let token = (self.config.cookies.all(&self.head.headers).filter(|(name, _)| *name == SESSION_COOKIE))
+        self.session.connection.filter.pass(self.cookie_token().ok_or(Refusal::NotSignedOn)?).await
+    }
+
+    fn cookie_token(&self) -> Option<SessionToken> {
+        (self.config.cookies.all(&self.head.headers).filter(|(name, _)| *name == SESSION_COOKIE))
             .take(MAX_SESSION_COOKIES)
-            .find_map(|(_, text)| SessionToken::verify(&self.config.settings.keys, Carrier::Cookie, text));
-        self.session.connection.filter.pass(token.ok_or(Refusal::NotSignedOn)?).await
+            .find_map(|(_, text)| SessionToken::verify(&self.config.settings.keys, Carrier::Cookie, text))
     }
 
     pub(super) fn credential(&self) -> Credential {
@@ -67,7 +73,15 @@ impl Visit<'_> {
     }
 
     async fn as_user(&self) -> Result<Action, Refusal> {
-        self.permit(Basis::Pass(self.pass().await?), self.foreign_origin(self.credential())).await
+        let judge = async || self.permit(Basis::Pass(self.pass().await?), self.foreign_origin(self.credential())).await;
+        let decision = judge().await;
+        if matches!(decision, Err(Refusal::StepUp))
+            && let Some(token) = self.cookie_token()
+            && Box::pin(self.session.connection.filter.catch_up_with(token)).await
+        {
+            return Box::pin(judge()).await;
+        }
+        decision
     }
 
     async fn as_public(&self) -> Result<Action, Refusal> {

@@ -2,7 +2,7 @@
 
 use http::header::{ACCEPT, ACCESS_CONTROL_REQUEST_METHOD, CONTENT_TYPE, ORIGIN, REFERER, UPGRADE};
 use http::request::Parts;
-use http::{HeaderValue, Method, Version};
+use http::{HeaderValue, Method, Uri, Version};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
@@ -19,6 +19,7 @@ pub(super) enum Kind {
 /// What is needed to word a refusal, kept apart because the request itself may have gone to the app by then.
 pub(super) struct Caller {
     pub kind: Kind,
+    pub uri: Uri,
     pub origin: Option<HeaderValue>,
     pub referer: Option<HeaderValue>,
 }
@@ -27,6 +28,7 @@ impl Caller {
     pub(super) fn of(head: &Parts) -> Self {
         Self {
             kind: Kind::of(head),
+            uri: head.uri.clone(),
             origin: head.headers.get(ORIGIN).cloned(),
             referer: head.headers.get(REFERER).cloned(),
         }

@@ -10,7 +10,7 @@ use http::header::SET_COOKIE;
 use rollcall_pages::redirect;
 use rollcall_protocol::control::RedeemRequest;
 use rollcall_protocol::crypto;
-use rollcall_protocol::login::{self, AppLogin};
+use rollcall_protocol::login::{self, AppLogin, RULES_PARAMETER};
 use rollcall_protocol::stored::LoginState;
 use rollcall_protocol::token::{Carrier, SessionToken};
 use rollcall_telemetry::trace::{Span, TRACEPARENT};
@@ -39,9 +39,25 @@ pub(super) fn address(config: &Config, page: Option<&str>) -> String {
     login::with(app_url, LOGIN_PATH, query.as_slice()).into()
 }
 
+/// The same, for a login that is also good for the request for `path`, which the page made.
+pub(super) fn address_for(config: &Config, page: Option<&str>, path: &str) -> String {
+    let (address, rules) = (address(config, page), config.policy.demanding_rules(path));
+    let separator = if address.contains('?') { '&' } else { '?' };
+    if rules.is_empty() {
+        address
+    } else {
+        format!("{address}{separator}{RULES_PARAMETER}={}", login::list_rules(&rules))
+    }
+}
+
 impl Visit<'_> {
     /// `target` is a path on the app, with its query.
     pub(super) fn begin_login(&self, target: &str, bounces: u32) -> Result<Response<String>, Refusal> {
+        self.begin_login_for(target, Vec::new(), bounces)
+    }
+
+    /// The realm is to ask for what `rules` demand, and those of the target.
+    fn begin_login_for(&self, target: &str, mut rules: Vec<usize>, bounces: u32) -> Result<Response<String>, Refusal> {
         if target.len() > MAX_TARGET_BYTES {
             return Err(Refusal::TargetTooLong);
         }
@@ -54,6 +70,10 @@ impl Visit<'_> {
         let state = LoginState { attempt, target: target.to_owned(), bounces, traceparent };
         let sealed = settings.keys.seal_message(STATE_PURPOSE, &state);
         let mut url = AppLogin::new(app.clone(), &secret, sealed).login_url(&settings.realm_url);
+        rules.extend(self.config.policy.demanding_rules(target.split(['?', '#']).next().unwrap_or_default()));
+        if !rules.is_empty() {
+            url.query_pairs_mut().append_pair(RULES_PARAMETER, &login::list_rules(&rules));
+        }
         if !state.traceparent.is_empty() {
             url.query_pairs_mut().append_pair(TRACEPARENT, &state.traceparent);
         }
@@ -73,7 +93,10 @@ impl Visit<'_> {
         let wanted = self.parameter(RETURN_PARAMETER).unwrap_or_else(|| "/".to_owned());
         let target = own_target(&self.config.settings.app.url, &wanted);
         let target = target.ok_or(Refusal::Malformed("The return address must be a page of this app."))?;
-        if self.pass().await.is_ok() { Ok(self.go_to(&target)) } else { self.begin_login(&target, 0) }
+        let rules = login::listed_rules(&self.parameter(RULES_PARAMETER).unwrap_or_default());
+        // Only the realm can tell that a login which ran out of freshness has been renewed.
+        let is_enough = rules.is_empty() && self.config.settings.app.require.is_none() && self.pass().await.is_ok();
+        if is_enough { Ok(self.go_to(&target)) } else { self.begin_login_for(&target, rules, 0) }
     }
 
     pub(super) async fn finish_login(&self) -> Result<Response<String>, Refusal> {

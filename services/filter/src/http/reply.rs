@@ -17,12 +17,12 @@ pub(super) fn refuse(refusal: Refusal, caller: &Caller, config: Option<&Config>)
     let (status, code, _) = refusal.heading();
     // The user should come back to the page that made the request, not to what it fetched.
     let page = caller.referer.as_ref().and_then(|referer| referer.to_str().ok());
-    let login = config.map(|config| login::address(config, page));
+    let login = config.map(|config| login::address_for(config, page, caller.uri.path()));
     let mut response = match caller.kind {
         Kind::Navigation | Kind::Form => notice(refusal, caller.kind, login)
             .into_response(config.map_or("Rollcall", |config| &config.settings.app.display_name)),
         Kind::Grpc => grpc_status(refusal).into_http(),
-        _ if refusal == Refusal::NotSignedOn => {
+        _ if matches!(refusal, Refusal::NotSignedOn | Refusal::StepUp) => {
             json(status, &json!({"error": code, "message": refusal.to_string(), "login": login}))
         }
         _ => json(status, &json!({"error": code, "message": refusal.to_string()})),
@@ -47,10 +47,10 @@ fn notice(refusal: Refusal, kind: Kind, login: Option<String>) -> Notice {
     let (status, _, title) = refusal.heading();
     let notice = Notice::new(status, title).text(refusal.to_string());
     match (refusal, login) {
-        (Refusal::NotSignedOn, Some(login)) if kind == Kind::Form => notice
+        (Refusal::NotSignedOn | Refusal::StepUp, Some(login)) if kind == Kind::Form => notice
             .text("What you entered has not been saved. Keep this tab open, log in from another, then reload this one to send it again.")
             .link("Log in", login),
-        (Refusal::NotSignedOn | Refusal::LoginLoop | Refusal::StaleLogin | Refusal::TargetTooLong, Some(login)) => {
+        (Refusal::NotSignedOn | Refusal::StepUp | Refusal::LoginLoop | Refusal::StaleLogin | Refusal::TargetTooLong, Some(login)) => {
             notice.link("Log in", login)
         }
         (Refusal::Forbidden, _) => notice.link("Log out", LOGOUT_PATH),

@@ -127,6 +127,7 @@ impl RealmKeys {
             return Ok(Some(Step::ReplacedExpiredAuthority));
         }
         if self.user_authority.validity()?.renew_at() <= now {
+            self.durable = Some(self.durable());
             self.user_authority = self.user_authority.renewed(now, AUTHORITY_LIFETIME)?;
             return Ok(Some(Step::RenewedUserAuthority));
         }

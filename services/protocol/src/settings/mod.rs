@@ -19,6 +19,7 @@ use crate::address::TrustedProxies;
 use crate::crypto::SecretText;
 use crate::ids::{AppId, RealmId};
 use crate::keyring::KeyRing;
+use crate::methods::{Demand, MethodSettings};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -29,6 +30,15 @@ pub struct RealmSettings {
     /// In the order in which a name is looked up.
     pub stores: Vec<StoreSettings>,
     pub user_certificates: UserCertificateSettings,
+    /// In the order in which the login page offers them.
+    #[serde(default = "MethodSettings::defaults")]
+    pub methods: Vec<MethodSettings>,
+    /// Of every sign-on.
+    #[serde(default)]
+    pub require: Option<Demand>,
+    /// Otherwise a user who has a second factor is asked for it at each login.
+    #[serde(default)]
+    pub second_factor_only_when_required: bool,
     pub admins: Audience,
     pub allowed_apps: Vec<AllowedApps>,
     pub sessions: SessionSettings,
@@ -144,6 +154,8 @@ impl Audience {
 pub struct AppSettings {
     pub url: Url,
     pub display_name: String,
+    #[serde(default)]
+    pub require: Option<Demand>,
     pub audience: Audience,
     pub rules: Vec<PathRule>,
     pub filter: Option<ProxySettings>,
@@ -176,6 +188,8 @@ impl AppSettings {
 pub struct PathRule {
     pub paths: Vec<String>,
     pub audience: Audience,
+    #[serde(default)]
+    pub require: Option<Demand>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

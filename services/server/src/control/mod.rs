@@ -14,6 +14,7 @@ use rollcall_protocol::control::{
     RedeemRequest, SignedUpdate,
 };
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
+use rollcall_protocol::methods::Proofs;
 use rollcall_protocol::stored::LoginTicket;
 use rollcall_protocol::time::{Timestamp, millis};
 use rollcall_protocol::{crypto, login};
@@ -120,6 +121,11 @@ impl Control for Connection {
             name: user.name,
             email: user.email,
             groups: user.groups,
+            proof_ages_ms: Proofs::of(&row)
+                .0
+                .into_iter()
+                .map(|(by, at)| (by, millis(clock::now().since(at))))
+                .collect(),
             methods: row.methods,
             tunnel_key: session.tunnel_key(app).expose().to_vec(),
         }))
