@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use kube::core::Rule;
+use rollcall_pki::token_keys::MAX_TOKEN_LIFETIME;
 
 /// The default and the range of a duration field, which the CEL rule and `compile` both take from here.
 #[derive(Clone, Copy)]
@@ -22,6 +23,7 @@ pub(crate) const MAX_AGE: Span = Span::seconds(168 * HOUR, 2, YEAR);
 pub(crate) const CERTIFICATE_LIFETIME: Span = Span::seconds(YEAR, 2, 10 * YEAR);
 pub(crate) const FAIL_CLOSED_AFTER: Span = Span::seconds(120, 2, 24 * HOUR);
 pub(crate) const IDLE_TIMEOUT: Span = Span::seconds(HOUR, 1, YEAR);
+pub(crate) const OIDC_TOKEN_LIFETIME: Span = Span::seconds(300, 10, MAX_TOKEN_LIFETIME.as_secs());
 pub(crate) const AUTHORITY_LIFETIME: Span = Span::seconds(YEAR, 60, 20 * YEAR);
 pub(crate) const LEAF_LIFETIME: Span = Span::seconds(24 * HOUR, 60, YEAR);
 pub(crate) const KEY_LIFETIME: Span = Span::seconds(90 * 24 * HOUR, 60, 20 * YEAR);

@@ -50,6 +50,8 @@ impl Progress {
             Some(Step::ReplacedExpiredAuthority) => ("Replaced", "expired"),
             Some(Step::RenewedUserAuthority) => return self.renewed("user-ca"),
             Some(Step::DroppedSealingKey) => ("SealingKeyDropped", "unused"),
+            Some(Step::PublishedTokenKeys) => ("TokenKeysPublished", "scheduled"),
+            Some(Step::DroppedTokenKeys) => ("TokenKeysDropped", "unused"),
         };
         telemetry::rotation_advanced(&self.realm, name, stage, reason);
     }

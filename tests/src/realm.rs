@@ -144,6 +144,10 @@ impl Realm {
     /// After a change to `bundle`.
     pub async fn publish(&mut self) {
         self.bundle.generation += 1;
+        // RSA keys are slow to make, so a realm has them only once it needs them.
+        if self.bundle.settings.apps.values().any(|app| app.oidc.is_some()) {
+            self.bundle.keys.add_token_keys().unwrap();
+        }
         let draft = self.folder.path().join("draft");
         std::fs::write(&draft, &self.bundle.to_files().unwrap()[FILE]).unwrap();
         std::fs::rename(draft, self.folder.path().join(FILE)).unwrap();

@@ -54,7 +54,8 @@ pub(super) fn settings(
     let claim = Claim { url: url.as_ref(), namespace: app.metadata.namespace.as_deref().unwrap_or_default() };
     let cas = spec.cas.as_ref().and_then(|spec| cas::settings(problems, spec, &claim));
 
-    let oidc = spec.oidc.as_ref().and_then(|spec| oidc::settings(problems, spec, &claim));
+    let name = app.metadata.name.as_deref().unwrap_or_default();
+    let oidc = spec.oidc.as_ref().and_then(|spec| oidc::settings(problems, spec, name, &claim));
 
     let saml = spec.saml.as_ref().and_then(|spec| saml::settings(problems, spec, &claim));
 

@@ -8,6 +8,7 @@ use rollcall_protocol::settings::{AppSettings, RealmSettings};
 use url::Url;
 
 use super::app;
+use super::oidc::ClientIds;
 use super::problem::{Problem, Problems, Reason};
 use crate::ProtectedApp;
 
@@ -19,6 +20,7 @@ pub fn apps<'a>(realm: &RealmSettings, apps: impl IntoIterator<Item = &'a Protec
     let mut ours: Vec<_> = ours.filter_map(|app| Some((app.id()?, app))).collect();
     ours.sort_by_cached_key(|(id, app)| app.metadata.creation_timestamp.clone().map(|created| (created, id.clone())));
 
+    let mut client_ids = ClientIds::default();
     let mut owners = Owners::default();
     owners.record(&realm.url, realm.id.namespace(), "the realm itself".to_owned());
     let judge = |(id, app): (AppId, &ProtectedApp)| {
@@ -29,6 +31,7 @@ pub fn apps<'a>(realm: &RealmSettings, apps: impl IntoIterator<Item = &'a Protec
             && is_allowed(&mut problems, realm, &id, url)
         {
             owners.claim(&mut problems, &id, url);
+            client_ids.claim(&mut problems, &id, app.spec.oidc.as_ref());
         }
         let settings = app::settings(&mut problems, app, url, &realm.stores);
         (id, problems.finish(settings))

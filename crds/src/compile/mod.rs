@@ -23,6 +23,7 @@ mod values;
 
 pub use app::app_problems;
 pub use claims::{Verdict, accepted, apps};
+pub use oidc::with_client_secret;
 pub use pki::{CompiledPki, pki};
 pub use problem::{Problem, Reason, SecretPlace, summary};
 pub use realm::{CompiledRealm, realm};

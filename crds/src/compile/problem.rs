@@ -33,6 +33,7 @@ pub enum Reason {
     NamespaceNotAllowed,
     HostNotAllowed,
     HostTaken,
+    ClientIdTaken,
 }
 
 impl Reason {
@@ -46,6 +47,7 @@ impl Reason {
             Self::NamespaceNotAllowed => "NamespaceNotAllowed",
             Self::HostNotAllowed => "HostNotAllowed",
             Self::HostTaken => "HostTaken",
+            Self::ClientIdTaken => "ClientIdTaken",
         }
     }
 }

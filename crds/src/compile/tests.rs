@@ -90,7 +90,7 @@ fn an_apps_mistakes_name_their_field() {
     for (spec, field) in [
         ("access: {cedar: 'forbid (principal, action, resource);'}", "spec.access.cedar"),
         ("cas: {}", "spec.cas"),
-        ("oidc: {redirectUris: [a]}", "spec.oidc"),
+        ("oidc: {redirectUris: [a]}", "spec.oidc.redirectUris[0]"),
         ("saml: {entityId: a}", "spec.saml"),
         ("filter: {port: 1, assertion: JWT}", "spec.filter.assertion"),
         ("filter: {port: 1, capture: Gateway, byAddress: {}}", "spec.filter.capture"),

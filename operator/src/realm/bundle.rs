@@ -8,8 +8,10 @@ use rollcall_crds::ProtectedApp;
 use rollcall_crds::compile::{self, CompiledRealm, Problem};
 use rollcall_pki::RealmKeys;
 use rollcall_protocol::ids::AppId;
+use rollcall_protocol::settings::AppSettings;
 use rollcall_protocol::time::Timestamp;
 
+use super::client_secrets::ClientSecrets;
 use crate::fault::Fault;
 use crate::names::control_host;
 use crate::secrets::Files;
@@ -17,6 +19,7 @@ use crate::secrets::Files;
 pub struct Inputs<'a> {
     pub compiled: Result<CompiledRealm, Fault>,
     pub apps: &'a [ProtectedApp],
+    pub client_secrets: ClientSecrets,
     pub previous: Option<&'a ServerBundle>,
     pub keys: RealmKeys,
     pub leaf_lifetime: Duration,
@@ -52,7 +55,8 @@ fn assemble(inputs: &Inputs<'_>, realm: CompiledRealm, frozen: Option<Fault>) ->
     let before = std::mem::take(&mut settings.apps);
     let mut verdicts = BTreeMap::new();
     for (id, verdict) in compile::apps(&settings, inputs.apps) {
-        let verdict = verdict.map_err(|problems| fault(&problems)).and_then(|app| match &frozen {
+        let verdict = verdict.map_err(|problems| fault(&problems)).and_then(|app| with_secret(inputs, &id, app));
+        let verdict = verdict.and_then(|app| match &frozen {
             Some(fault) if before.get(&id) != Some(&app) => Err(fault.clone()),
             _ => Ok(app),
         });
@@ -75,6 +79,13 @@ fn assemble(inputs: &Inputs<'_>, realm: CompiledRealm, frozen: Option<Fault>) ->
     }
     let files = bundle.to_files().map_err(|error| Fault::new("TooLarge", error.to_string()))?;
     Ok(Plan { bundle, files: Files(files), rejected: None, verdicts })
+}
+
+fn with_secret(inputs: &Inputs<'_>, id: &AppId, settings: AppSettings) -> Result<AppSettings, Fault> {
+    let is_it = |app: &&ProtectedApp| app.id().as_ref() == Some(id);
+    let Some(app) = settings.oidc.as_ref().and_then(|_| inputs.apps.iter().find(is_it)) else { return Ok(settings) };
+    let secrets = inputs.client_secrets.get(id).cloned().transpose()?.unwrap_or_default();
+    compile::with_client_secret(settings, app, &secrets).map_err(|problems| fault(&problems))
 }
 
 pub fn fault(problems: &[Problem]) -> Fault {
@@ -120,6 +131,7 @@ mod tests {
         plan(&Inputs {
             compiled,
             apps,
+            client_secrets: ClientSecrets::new(),
             previous,
             keys,
             leaf_lifetime: Duration::from_hours(24),

@@ -10,7 +10,7 @@ use super::frame::SERVER;
 use super::keys::Keeper;
 use super::owned::Owned;
 use super::poll::Answers;
-use super::{etcd, servers};
+use super::{client_secrets, etcd, servers};
 use crate::certificates::Trusted;
 use crate::cluster::kinds;
 use crate::fault::Fault;
@@ -49,7 +49,13 @@ pub async fn deliver(
     let external = etcd::external(owned, previous).await?;
     let (etcd, unusable) = external.map_or((etcd, None), |external| (external.access, external.rejected));
     let leaf_lifetime = pki.certificate_lifetime;
-    let mut plan = bundle::plan(&Inputs { compiled, apps, previous, keys: keys.realm, leaf_lifetime, etcd, now })?;
+    let in_force = compiled.as_ref().ok().map(|realm| &realm.settings).or(previous.map(|bundle| &bundle.settings));
+    let client_secrets = match in_force {
+        Some(settings) => client_secrets::read(owned, settings, apps).await?,
+        None => Default::default(),
+    };
+    let inputs = Inputs { compiled, apps, client_secrets, previous, keys: keys.realm, leaf_lifetime, etcd, now };
+    let mut plan = bundle::plan(&inputs)?;
     plan.rejected = plan.rejected.or(keys.damage).or(unusable);
     owned.store(&seen, plan.files.clone(), SERVER, false).await?;
     Ok(Delivered { plan, etcd_trust: keys.etcd_trust, progress: keys.progress })

@@ -3,6 +3,7 @@
 mod accounts;
 mod backups;
 mod bundle;
+mod client_secrets;
 mod deliver;
 mod diagnosis;
 mod etcd;

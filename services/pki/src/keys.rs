@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::inspect::parse;
 use crate::rotation::{Progress, Rotating};
+use crate::token_keys::TokenKeys;
 use crate::{Authority, Error, certificates_from_pem};
 
 const FORMAT: u32 = 1;
@@ -31,6 +32,9 @@ pub struct RealmKeys {
     pub(crate) durable: Option<KeyRing>,
     pub(crate) signing_seed: Rotating<Key>,
     pub(crate) rotation: Progress,
+    /// Made by [`Self::add_token_keys`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tokens: Option<TokenKeys>,
 }
 
 /// A filter's `trust.json`.
@@ -54,6 +58,7 @@ impl RealmKeys {
             durable: Some(KeyRing::generate()),
             signing_seed: Rotating::new(Key::random()),
             rotation: Progress::new(now),
+            tokens: None,
         })
     }
 
@@ -72,6 +77,15 @@ impl RealmKeys {
             let secret = self.user_authority.pem().key_pem.expose().as_bytes();
             KeyRing::of(Key::from_digest(crypto::digest(&[b"rollcall durable key", secret])))
         })
+    }
+
+    /// For new keys, and for those that were stored without. If it says that it made them, store them before use.
+    pub fn add_token_keys(&mut self) -> Result<bool, Error> {
+        let missing = self.tokens.is_none();
+        if missing {
+            self.tokens = Some(TokenKeys::generate()?);
+        }
+        Ok(missing)
     }
 
     /// Signs allow-lists and the server's half of a sign-on.

@@ -5,6 +5,7 @@ mod inspect;
 mod keys;
 pub mod rotation;
 pub mod tls;
+pub mod token_keys;
 pub mod users;
 
 pub use authority::{Authority, CertifiedKey, Leaf, RequestedKey, Usage};

@@ -30,6 +30,7 @@ pub(crate) struct Realm {
     /// Of this server's certificate, and of those that it issues to filters.
     pub leaf_lifetime: Duration,
     pub cookies: CookieJar,
+    pub oidc: crate::oidc::Provider,
     pub control_tls: Arc<ServerConfig>,
     pub web_tls: Option<Arc<ServerConfig>>,
     control_validity: Validity,
@@ -47,6 +48,7 @@ impl Realm {
             user_trust: UserTrust::new(&bundle.settings.user_certificates, &keys.user_authority)?,
             signing_key: keys.signing_key()?,
             cookies: CookieJar::new(&bundle.settings.url),
+            oidc: crate::oidc::Provider::new(&bundle)?,
             control_tls: Arc::new(control_tls),
             control_validity: Validity::of_pem(&own.certificate_pem)?,
             web_tls: bundle.web_tls.as_ref().map(tls::server).transpose()?.map(Arc::new),
@@ -93,11 +95,13 @@ impl Realm {
     }
 
     /// For each key in use, something public that changes when the key does.
-    pub(crate) fn key_marks(&self) -> [(&'static str, Vec<u8>); 4] {
+    pub(crate) fn key_marks(&self) -> [(&'static str, Vec<u8>); 5] {
+        let token_key = self.bundle.keys.tokens.as_ref().map(|keys| keys.public_in_use().x.clone());
         [
             ("realm-ca", self.bundle.keys.authority.certificate_pem().into()),
             ("user-ca", self.bundle.keys.user_authority.certificate_pem().into()),
             ("signing-key", self.signing_key.public()),
+            ("token-keys", token_key.unwrap_or_default().into()),
             ("sealing-key", self.keys().current().0.to_string().into()),
         ]
     }

@@ -31,6 +31,7 @@ pub(crate) struct Server {
     pub writer: Writer,
     pub view: View,
     pub throttle: Throttle,
+    pub oidc: crate::oidc::Shared,
     pub attestor: Arc<dyn Attestor>,
     /// For requests from callers who have proved nothing yet.
     pub strangers: Turns,
@@ -78,6 +79,7 @@ impl Server {
                 writer,
                 view,
                 throttle,
+                oidc: Default::default(),
                 attestor,
                 strangers,
                 stop,

@@ -57,6 +57,7 @@ impl Keeper<'_> {
         let (mut files, mut progress) = (seen.files.clone(), Progress::of(owned.frame.id.to_string()));
         let mut step = None;
         if damage.is_none() {
+            keys.add_token_keys()?;
             (step, progress.fault) = realm::step(&mut keys, &owned.frame.id, self.pki, self.servers, self.now);
             files = files.with(KEYS_FILE, &keys.to_json());
         }

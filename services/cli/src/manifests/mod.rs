@@ -13,6 +13,7 @@ use resources::Resources;
 use rollcall_crds::compile::{self, CompiledRealm, Problem, Reason, Secrets};
 use rollcall_crds::{ProtectedApp, SsoRealm};
 use rollcall_protocol::ids::AppId;
+use rollcall_protocol::settings::AppSettings;
 
 /// What becomes of a Secret or a realm that is named but is not in the files.
 #[derive(Clone, Copy, PartialEq)]
@@ -63,9 +64,9 @@ struct Loader<'a> {
 impl Loader<'_> {
     fn realm(&mut self, realm: &SsoRealm, place: &Place) -> Option<Realm> {
         let namespace = realm.metadata.namespace.as_deref().unwrap_or_default();
-        let secrets = self.secrets(namespace, realm).map_err(|finding| self.problems.push(finding)).ok()?;
+        let secrets = self.secrets(namespace, realm.secret_names())?;
         let mut compiled = compile::realm(realm, &secrets)
-            .map_err(|problems| problems.into_iter().for_each(|problem| self.realm_problem(namespace, place, problem)))
+            .map_err(|problems| problems.into_iter().for_each(|problem| self.problem(namespace, place, problem)))
             .ok()?;
         let verdicts = compile::apps(&compiled.settings, self.resources.apps.iter().map(|(app, _)| app));
         compiled.settings.apps = compile::accepted(&verdicts);
@@ -73,19 +74,33 @@ impl Loader<'_> {
         for (app, place) in &self.resources.apps {
             if let Some((id, verdict)) = app.id().and_then(|id| verdicts.get_key_value(&id)) {
                 self.app_problems(place, verdict.clone().err().unwrap_or_default());
+                if let Some(settings) = compiled.settings.apps.get_mut(id) {
+                    self.read_client_secret(app, place, settings);
+                }
                 app_places.insert(id.clone(), place.clone());
             }
         }
         Some(Realm { compiled, place: place.clone(), app_places, sets_pki: realm.spec.pki.is_some() })
     }
 
-    fn secrets(&self, namespace: &str, realm: &SsoRealm) -> Result<Secrets, Finding> {
-        let named = realm.secret_names().into_iter();
-        let present = named.filter_map(|name| self.resources.secret(namespace, &name).map(|place| (name, place)));
-        present.map(|(name, place)| Ok((name, secret::data(place)?))).collect()
+    fn read_client_secret(&mut self, app: &ProtectedApp, place: &Place, settings: &mut AppSettings) {
+        let namespace = app.metadata.namespace.as_deref().unwrap_or_default();
+        let names = app.client_secret_ref().map(|reference| reference.name.clone());
+        let Some(secrets) = self.secrets(namespace, names) else { return };
+        match compile::with_client_secret(settings.clone(), app, &secrets) {
+            Ok(complete) => *settings = complete,
+            Err(problems) => problems.into_iter().for_each(|problem| self.problem(namespace, place, problem)),
+        }
     }
 
-    fn realm_problem(&mut self, namespace: &str, place: &Place, problem: Problem) {
+    fn secrets(&mut self, namespace: &str, names: impl IntoIterator<Item = String>) -> Option<Secrets> {
+        let named = names.into_iter();
+        let present = named.filter_map(|name| self.resources.secret(namespace, &name).map(|place| (name, place)));
+        let read: Result<_, Finding> = present.map(|(name, place)| Ok((name, secret::data(place)?))).collect();
+        read.map_err(|finding| self.problems.push(finding)).ok()
+    }
+
+    fn problem(&mut self, namespace: &str, place: &Place, problem: Problem) {
         let in_secret =
             problem.in_secret.as_ref().and_then(|at| Some((self.resources.secret(namespace, &at.name)?, at)));
         let finding = match in_secret {

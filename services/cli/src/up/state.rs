@@ -30,7 +30,8 @@ pub(crate) struct State {
 
 impl State {
     pub(crate) fn in_memory(realm: RealmId) -> Result<Self, Failure> {
-        let keys = RealmKeys::generate(&realm, clock::now())?;
+        let mut keys = RealmKeys::generate(&realm, clock::now())?;
+        keys.add_token_keys()?;
         Ok(Self { realm, keys, store: Arc::new(EmbeddedStore::in_memory()?), folder: None, issued: HashMap::new() })
     }
 
@@ -43,7 +44,10 @@ impl State {
         let store = Arc::new(EmbeddedStore::open(&folder.join(STORE))?);
         let path = folder.join(KEYS);
         let json = read_or_create(&path, || Ok(RealmKeys::generate(realm, clock::now())?.to_json()))?;
-        let keys = RealmKeys::from_json(json.as_bytes()).map_err(|error| damaged(&path, &error))?;
+        let mut keys = RealmKeys::from_json(json.as_bytes()).map_err(|error| damaged(&path, &error))?;
+        if keys.add_token_keys()? {
+            write_private(&path, &keys.to_json()).map_err(|error| unusable(&path, &error))?;
+        }
         Ok(Self { realm: realm.clone(), keys, store, folder: Some(folder), issued: HashMap::new() })
     }
 

@@ -1,4 +1,4 @@
-//! When a realm's CA, signing key and sealing key take their next step.
+//! When a realm's CA, signing key, token keys and sealing key take their next step.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -16,6 +16,8 @@ use crate::{Authority, Error, RealmKeys};
 const SEALED_VALUES_LAST: Duration = Duration::from_secs(3600);
 /// Past this the oldest goes, and with it the sign-ons that began under it.
 const MAX_RETIRED_SEALING_KEYS: usize = 64;
+/// Longer than apps cache a key set.
+const TOKEN_KEYS_PUBLISHED_AHEAD: Duration = Duration::from_secs(7 * 24 * 3600);
 
 #[derive(Clone, Debug)]
 pub struct Policy {
@@ -51,6 +53,8 @@ pub enum Step {
     /// With the same key, so users' certificates stay good.
     RenewedUserAuthority,
     DroppedSealingKey,
+    PublishedTokenKeys,
+    DroppedTokenKeys,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -142,12 +146,16 @@ impl RealmKeys {
             self.authority.begin(fresh()?);
         }
         if requested || self.keys_due(policy) <= now {
+            // A request may follow a leak, which would include the keys that were published ahead.
+            if let Some(tokens) = self.tokens.as_mut().filter(|tokens| requested || !tokens.has_next()) {
+                tokens.make_next()?;
+            }
             self.signing_seed.begin(Key::random());
             self.sealing.add_next();
             self.rotation.keys_made_ms = now.0;
         }
         if self.stage() == Stage::Steady {
-            return Ok(self.drop_sealing_key(reports, now));
+            return Ok(self.tend_token_keys(policy, now)?.or_else(|| self.drop_sealing_key(reports, now)));
         }
         self.rotation.request = policy.request.clone().or(self.rotation.request.take());
         self.rotation.stage_began_ms = now.0;
@@ -155,6 +163,11 @@ impl RealmKeys {
     }
 
     fn advance(&mut self, now: Timestamp) -> Step {
+        match (&mut self.tokens, self.signing_seed.stage()) {
+            (Some(tokens), Stage::Trusting) => tokens.switch(now),
+            (Some(tokens), Stage::Switched) => tokens.all_have_switched(now),
+            _ => {}
+        }
         match self.signing_seed.stage() {
             Stage::Trusting => self.sealing.use_newest(),
             Stage::Switched => drop(self.rotation.retired_ms.insert(self.sealing.current().0.saturating_sub(1), now.0)),
@@ -164,6 +177,15 @@ impl RealmKeys {
         self.signing_seed.advance();
         self.rotation.stage_began_ms = now.0;
         if self.stage() == Stage::Steady { Step::Finished } else { Step::Switched }
+    }
+
+    fn tend_token_keys(&mut self, policy: &Policy, now: Timestamp) -> Result<Option<Step>, Error> {
+        let publish_at = self.keys_due(policy).minus(TOKEN_KEYS_PUBLISHED_AHEAD.min(policy.key_lifetime / 2));
+        let Some(tokens) = &mut self.tokens else { return Ok(None) };
+        if publish_at <= now && !tokens.has_next() {
+            return tokens.make_next().map(|()| Some(Step::PublishedTokenKeys));
+        }
+        Ok(tokens.drop_expired(now).then_some(Step::DroppedTokenKeys))
     }
 
     /// Browsers hold cookies under a sealing key, so it stays while any sign-on from its time does.

@@ -111,3 +111,36 @@ fn a_ca_of_the_users_own_is_taken_up_in_stages_and_never_replaced_by_ours() {
     assert_eq!(keys.authority, Rotating::new(own));
     assert!(keys.rotate(&policy, &ALL_LOADED, START + DAY * 3).is_err());
 }
+
+fn published(keys: &RealmKeys) -> Vec<String> {
+    keys.tokens.iter().flat_map(|tokens| tokens.published()).map(|public| public.x.clone()).collect()
+}
+
+#[test]
+fn token_keys_are_published_a_week_ahead_and_stay_until_their_tokens_have_expired() {
+    let (mut keys, due) = (keys(), START + DAY * 30);
+    assert!(keys.add_token_keys().unwrap() && !keys.add_token_keys().unwrap());
+    assert_eq!(settle(&mut keys, &policy(), START + DAY * 22), []);
+    let first = published(&keys).remove(0);
+    assert_eq!(settle(&mut keys, &policy(), START + DAY * 23), [Step::PublishedTokenKeys]);
+    let second = published(&keys).remove(1);
+    for expected in [Step::Began { requested: false }, Step::Switched] {
+        assert_eq!(keys.rotate(&policy(), &ALL_LOADED, due).unwrap(), Some(expected));
+    }
+    // The last server takes a day to switch.
+    assert_eq!(settle(&mut keys, &policy(), due + DAY), [Step::Finished]);
+    settle(&mut keys, &policy(), due + DAY + crate::token_keys::MAX_TOKEN_LIFETIME);
+    assert_eq!(published(&keys), [second.clone(), first]);
+    assert_eq!(settle(&mut keys, &policy(), due + DAY * 2), [Step::DroppedTokenKeys]);
+    assert_eq!(published(&RealmKeys::from_json(keys.to_json().as_bytes()).unwrap()), [second]);
+}
+
+#[test]
+fn a_request_does_not_use_the_token_keys_that_were_published_before_it() {
+    let (mut keys, now) = (keys(), START + DAY * 29);
+    keys.add_token_keys().unwrap();
+    settle(&mut keys, &policy(), now);
+    let before = published(&keys);
+    settle(&mut keys, &Policy { request: Some("leak".into()), ..policy() }, now);
+    assert!(before.len() == 2 && !before.contains(&published(&keys)[0]) && !published(&keys).contains(&before[1]));
+}

@@ -22,6 +22,7 @@ pub(crate) struct Instruments {
     realm: KeyValue,
     logins: Counter<u64>,
     check_ins: Counter<u64>,
+    oidc: Counter<u64>,
     endings: Counter<u64>,
     notices: Counter<u64>,
     requests: Histogram<f64>,
@@ -33,6 +34,7 @@ impl Instruments {
             realm: KeyValue::new(REALM, realm.to_string()),
             logins: metrics::counter("rollcall.logins", "Logins, by method and outcome."),
             check_ins: metrics::counter("rollcall.check_ins", "Check-ins of clients and browsers."),
+            oidc: metrics::counter("rollcall.oidc.requests", "Requests of OpenID Connect clients, by outcome."),
             endings: metrics::counter("rollcall.sign_on.endings", "Sign-ons that ended, by cause."),
             notices: metrics::counter("rollcall.logout_notices", "Attempts to tell apps of a logout, by outcome."),
             requests: metrics::http_requests(),
@@ -61,6 +63,12 @@ impl Instruments {
 
     pub(crate) fn check_in(&self, kind: &'static str, outcome: Outcome) {
         self.add(&self.check_ins, 1, &[("kind", kind), ("outcome", outcome.as_str())]);
+    }
+
+    pub(crate) fn oidc(&self, action: &'static str, app: Option<&AppId>, outcome: Outcome) {
+        let app = KeyValue::new(APP, app.map(AppId::to_string).unwrap_or_default());
+        let (action, outcome) = (KeyValue::new("action", action), KeyValue::new("outcome", outcome.as_str()));
+        self.oidc.add(1, &[self.realm.clone(), app, action, outcome]);
     }
 
     pub(crate) fn ending(&self, cause: Cause) {

@@ -49,7 +49,7 @@ pub(crate) fn router(server: Arc<Server>) -> Router {
         .route("/open", get(share::show).post(share::submit))
         .nest("/api/v1", crate::api::router())
         .merge(crate::cas::router())
-        .merge(crate::oidc::router())
+        .merge(crate::oidc::router(&server))
         .merge(crate::saml::router())
         .fallback(not_found)
         .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
