@@ -52,7 +52,7 @@ pub(super) fn settings(
     let rules = path_rules(problems, &spec.access, stores);
     let filter = spec.filter.as_ref().map(|spec| filter::settings(problems, spec, stores));
     let claim = Claim { url: url.as_ref(), namespace: app.metadata.namespace.as_deref().unwrap_or_default() };
-    let cas = spec.cas.as_ref().and_then(|spec| cas::settings(problems, spec, &claim));
+    let cas = cas::settings(problems, spec, &claim);
 
     let name = app.metadata.name.as_deref().unwrap_or_default();
     let oidc = spec.oidc.as_ref().and_then(|spec| oidc::settings(problems, spec, name, &claim));

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use http::{HeaderValue, Uri};
 use rollcall_policy::Route;
+use rollcall_protocol::settings::ProxyTickets;
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -31,6 +32,8 @@ pub(crate) struct Scope {
     pub uri: Option<Uri>,
     /// The other site that made the request, which the app must list.
     pub foreign_origin: Option<HeaderValue>,
+    /// Another app asks as the user, with a proxy ticket.
+    pub is_proxied: bool,
 }
 
 /// Covers one request, stream or connection. Only [`Permit::issue`] makes one, and forwarding demands it.
@@ -69,6 +72,13 @@ impl Permit {
         if self.scope.foreign_origin.as_ref().is_some_and(|origin| !config.lists_origin(origin)) {
             return Err(Refusal::CrossOrigin);
         }
+        match (config.settings.proxy_tickets, self.scope.is_proxied) {
+            (ProxyTickets::Ignored, true) => return Err(Refusal::BadProxyTicket),
+            (ProxyTickets::Required, false) if !matches!(self.basis, Basis::Public(_)) => {
+                return Err(Refusal::ProxyTicketRequired);
+            }
+            _ => {}
+        }
         let route = self.scope.uri.as_ref().map_or_else(Route::default, |uri| config.policy.route(uri.path()));
         let admitted = match &self.basis {
             Basis::Public(_) => route.is_public(),
@@ -99,7 +109,10 @@ impl Permit {
     /// Puts off the idle limit, and counts as a browser's check-in.
     pub(crate) fn note_traffic(&self) {
         self.last_traffic.store(clock::steady().0, Ordering::Relaxed);
-        self.basis.seat().mark_active();
+        // A front end can go on calling after its user has left.
+        if !self.scope.is_proxied {
+            self.basis.seat().mark_active();
+        }
     }
 
     /// Resolves when the sign-on ends, the policy no longer allows this, the list goes stale, or traffic stops.

@@ -18,6 +18,10 @@ pub(crate) enum Refusal {
     AmbiguousPath,
     #[error("Another site made this request. To allow that, list the site in the app's filter.allowedOrigins.")]
     CrossOrigin,
+    #[error("This app takes only calls from its front ends, with a CAS proxy ticket in the parameter `ticket`.")]
+    ProxyTicketRequired,
+    #[error("The proxy ticket is spent, has expired, or is for another address. Get a new one for this very URL.")]
+    BadProxyTicket,
     #[error("A tunnel serves only localhost and the app's own host name. Use one of those in the address.")]
     ForeignHost,
     #[error("This app's filter has lost contact with the realm, and admits nobody until that is restored.")]
@@ -58,6 +62,8 @@ impl Refusal {
             Self::Forbidden => (StatusCode::FORBIDDEN, "forbidden", "No access"),
             Self::AmbiguousPath => (StatusCode::FORBIDDEN, "ambiguous-path", "Unclear address"),
             Self::CrossOrigin => (StatusCode::FORBIDDEN, "cross-origin", "Request from another site"),
+            Self::ProxyTicketRequired => (StatusCode::FORBIDDEN, "proxy-ticket-required", "No direct access"),
+            Self::BadProxyTicket => (StatusCode::UNAUTHORIZED, "bad-proxy-ticket", "Ticket refused"),
             Self::ForeignHost => (StatusCode::FORBIDDEN, "foreign-host", "Wrong host name"),
             Self::OutOfSync => (StatusCode::SERVICE_UNAVAILABLE, OUT_OF_SYNC, "Closed for now"),
             Self::NoSuchApp => (StatusCode::SERVICE_UNAVAILABLE, "no-such-app", "This app is closed"),

@@ -159,6 +159,7 @@ impl Realm {
                 activity_interval: self.activity_interval(),
                 app: app.for_filter(),
                 logout_visits_realm,
+                proxy_tickets: app.cas.as_ref().map(|cas| cas.proxy_tickets()).unwrap_or_default(),
                 keys: self.app_keys(id),
             };
             (id.clone(), serde_json::to_vec(&settings).unwrap_or_default().into())

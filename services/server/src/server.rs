@@ -30,6 +30,7 @@ pub(crate) struct Server {
     pub store: Arc<dyn Store>,
     pub writer: Writer,
     pub view: View,
+    pub cas: crate::cas::Issuance,
     pub throttle: Throttle,
     pub oidc: crate::oidc::Shared,
     pub attestor: Arc<dyn Attestor>,
@@ -68,6 +69,7 @@ impl Server {
         let identity = Context::new(store.clone());
         let realm = Realm::new(bundle, &identity, clock::now())?;
         instruments.expect_notices(realm.settings());
+        let cas = crate::cas::Issuance::new(&realm.settings().id);
         let view = View::default();
         view.configure(realm.generation(), realm.filter_settings());
         let (writer, writes) = Writer::new(store.clone());
@@ -78,6 +80,7 @@ impl Server {
                 store,
                 writer,
                 view,
+                cas,
                 throttle,
                 oidc: Default::default(),
                 attestor,

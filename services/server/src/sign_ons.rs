@@ -154,11 +154,30 @@ impl Server {
         app: &AppId,
         ticket: Option<&[u8]>,
     ) -> Result<(Live, PassId, Position), Failure> {
+        self.give_pass(id, app, ticket, true).await
+    }
+
+    /// The same at another app's wish, which does not show that the user is still there.
+    pub(crate) async fn enter_unattended(
+        &self,
+        id: SignOnId,
+        app: &AppId,
+    ) -> Result<(Live, PassId, Position), Failure> {
+        self.give_pass(id, app, None, false).await
+    }
+
+    async fn give_pass(
+        &self,
+        id: SignOnId,
+        app: &AppId,
+        ticket: Option<&[u8]>,
+        is_check_in: bool,
+    ) -> Result<(Live, PassId, Position), Failure> {
         let enter = |live: &mut Live| {
             if !live.realm.settings().apps.get(app).is_some_and(|app| rules::admits(app, &live.user)) {
                 return Err(Failure::Denied(format!("{} has no access to {app}; ask its owner", live.user.username)));
             }
-            if rules::is_browser(&live.row) {
+            if is_check_in && rules::is_browser(&live.row) {
                 rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());
             }
             let pass = live.row.passes.entry(app.to_string()).or_insert_with(|| PassId::random().to_vec());
@@ -239,7 +258,7 @@ impl Server {
         Ok(ended)
     }
 
-    fn position_at(&self, revision: Revision) -> Position {
+    pub(crate) fn position_at(&self, revision: Revision) -> Position {
         Position { revision, ..self.view.progress().position }
     }
 }

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use rollcall_protocol::control::{Activity, Denials, Identity, PassRequest, Position, RedeemRequest};
+use rollcall_protocol::control::{
+    Activity, Denials, Identity, PassRequest, Position, ProxyTicketRequest, RedeemReply, RedeemRequest,
+};
 use rollcall_protocol::ids::PassId;
 use rollcall_protocol::token::SessionToken;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -58,9 +60,12 @@ impl Link {
             let request = request.clone();
             async move { client.redeem(request).await }
         });
-        let reply = reply.await?;
-        let pass = PassId::from_bytes(&reply.pass).ok_or(Refusal::RealmUnreachable)?;
-        Ok(SessionToken::new(pass, reply.position.unwrap_or_default()))
+        token_of(reply.await?)
+    }
+
+    pub(crate) async fn redeem_proxy_ticket(&self, request: ProxyTicketRequest) -> Result<SessionToken, Refusal> {
+        let request = &request;
+        token_of(self.call(|mut client| async move { client.redeem_proxy_ticket(request.clone()).await }).await?)
     }
 
     pub(crate) async fn log_out(&self, pass: PassId) -> Result<Position, Refusal> {
@@ -113,4 +118,9 @@ impl Link {
         let _ = self.questions.try_send(Question { at_least: Position::default(), answered: oneshot::channel().0 });
         let _ = clients.changed().await;
     }
+}
+
+fn token_of(reply: RedeemReply) -> Result<SessionToken, Refusal> {
+    let pass = PassId::from_bytes(&reply.pass).ok_or(Refusal::RealmUnreachable)?;
+    Ok(SessionToken::new(pass, reply.position.unwrap_or_default()))
 }

@@ -32,6 +32,9 @@ impl Visit<'_> {
             // An app that ignores the method would serve a protected page to a preflight, so it sees only public ones.
             return self.as_public().await.or_else(|_| reply::preflight(self.head, self.config).map(Action::Reply));
         }
+        if let Some(decision) = self.as_proxy().await {
+            return decision;
+        }
         let refusal = match self.as_user().await {
             Ok(action) => return Ok(action),
             Err(refusal) => refusal,
@@ -84,7 +87,7 @@ impl Visit<'_> {
         decision
     }
 
-    async fn as_public(&self) -> Result<Action, Refusal> {
+    pub(super) async fn as_public(&self) -> Result<Action, Refusal> {
         let connection = &self.session.connection;
         self.permit(Basis::Public(connection.filter.roster.bystander(connection.lane)), None).await
     }
@@ -96,7 +99,7 @@ impl Visit<'_> {
     }
 
     async fn permit(&self, basis: Basis, foreign_origin: Option<HeaderValue>) -> Result<Action, Refusal> {
-        let scope = Scope { uri: Some(self.head.uri.clone()), foreign_origin };
+        let scope = Scope { uri: Some(self.head.uri.clone()), foreign_origin, ..Scope::default() };
         let (permit, holder) = Permit::issue(&self.session.connection.filter, self.config, basis, scope).await?;
         Ok(Action::Forward(Admitted { permit, holder, config: self.config.clone(), client: self.client }))
     }

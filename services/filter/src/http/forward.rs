@@ -70,7 +70,7 @@ impl Session {
         Ok(response.map(|body| Body::Right(Guarded::new(body, permit.clone(), lapsed, download))))
     }
 
-    /// The path and query stay exactly as they were judged.
+    /// The path and query stay exactly as they were judged, but for a proxy ticket.
     fn rewrite(&self, admitted: &Admitted, kind: Kind, head: &mut Parts, upload: &Incoming) -> http::Result<()> {
         let config = &admitted.config;
         let host = host_of(head).map_or(Ok(config.forwarded_host.clone()), HeaderValue::from_str)?;
@@ -79,6 +79,7 @@ impl Session {
         let mut uri = std::mem::take(&mut head.uri).into_parts();
         // Pools are kept by authority, so it must not be the client's to choose.
         (uri.scheme, uri.authority) = (Some(Scheme::HTTP), Some(config.authority.clone()));
+        uri.path_and_query = uri.path_and_query.map(|target| super::proxy_ticket::without_ticket(config, target));
         head.uri = Uri::from_parts(uri)?;
 
         let sent = &mut head.headers;

@@ -10,6 +10,7 @@ mod headers;
 pub(crate) mod identity;
 mod login;
 mod observe;
+mod proxy_ticket;
 mod reply;
 mod site;
 

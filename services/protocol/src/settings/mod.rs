@@ -245,4 +245,6 @@ pub struct FilterSettings {
     /// Whether a logout goes on to the realm's page, from where the browser tells the apps that no server can.
     #[serde(default)]
     pub logout_visits_realm: bool,
+    #[serde(default)]
+    pub proxy_tickets: ProxyTickets,
 }

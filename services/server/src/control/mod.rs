@@ -10,8 +10,8 @@ use futures::stream::BoxStream;
 use rollcall_pki::{Leaf, Validity};
 use rollcall_protocol::control::control_server::{Control, ControlServer};
 use rollcall_protocol::control::{
-    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, Pull, RedeemReply,
-    RedeemRequest, SignedUpdate,
+    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, ProxyTicketRequest, Pull,
+    RedeemReply, RedeemRequest, SignedUpdate,
 };
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::methods::Proofs;
@@ -105,6 +105,10 @@ impl Control for Connection {
         self.server.note_use("ticket", id, row, Verdict::of(&entered), |event| event.app = app.to_string());
         let (_, pass, position) = entered?;
         Ok(Response::new(RedeemReply { pass: pass.to_vec(), position: Some(position) }))
+    }
+
+    async fn redeem_proxy_ticket(&self, request: Request<ProxyTicketRequest>) -> Reply<RedeemReply> {
+        self.server.redeem_proxy_ticket(self.app()?, self.peer, request.get_ref()).await.map(Response::new)
     }
 
     async fn identify(&self, request: Request<PassRequest>) -> Reply<Identity> {
