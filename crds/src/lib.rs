@@ -3,6 +3,7 @@
 //! The comments on their fields are what `kubectl explain` prints. CEL rules catch the common mistakes when a resource
 //! is applied; [`compile`] checks everything, in a cluster and outside one.
 
+mod accounts;
 mod app;
 mod cas;
 pub mod compile;
@@ -16,6 +17,7 @@ mod rules;
 mod saml;
 pub mod status;
 
+pub use accounts::*;
 pub use app::*;
 pub use cas::*;
 pub use front_ends::*;

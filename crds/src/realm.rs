@@ -119,6 +119,7 @@ pub(crate) const TIMEOUT_TOO_SHORT: &str = "checkInTimeout (default 90s) must be
      (default 30s), or every sign-on would end; make it about three times as long";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct IdentityStore {
     /// Part of each user's stable id, so renaming a store ends its users' sign-ons.
     #[schemars(length(max = 63), regex(pattern = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"))]
@@ -129,12 +130,20 @@ pub struct IdentityStore {
     /// Users from a file in a Secret.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub file: Option<FileStore>,
+    /// Users that the realm keeps itself, managed with `rollcall admin users`. `{}` is enough.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub built_in: Option<crate::BuiltInStore>,
+    /// Users who log in at an upstream OpenID Connect provider.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub oidc: Option<crate::UpstreamStore>,
 }
 
 impl IdentityStore {
     fn secret_refs(&self) -> Vec<&SecretKeyRef> {
         let mut refs = Vec::new();
         refs.extend(self.file.iter().map(|file| &file.secret_ref));
+        refs.extend(self.built_in.iter().flat_map(crate::BuiltInStore::secret_refs));
+        refs.extend(self.oidc.iter().flat_map(crate::UpstreamStore::secret_refs));
         refs
     }
 }

@@ -3,6 +3,10 @@
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo:rerun-if-changed=proto");
     let files = protox::compile(["client.proto", "control.proto", "stored.proto"], ["proto"])?;
-    tonic_prost_build::configure().build_transport(false).btree_map(".").compile_fds(files)?;
+    tonic_prost_build::configure()
+        .build_transport(false)
+        .btree_map(".")
+        .boxed(".rollcall.client.v1.Request.action.users")
+        .compile_fds(files)?;
     Ok(())
 }

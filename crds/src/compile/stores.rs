@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use rollcall_identity::users_file;
 use rollcall_protocol::settings::{StoreSettings, StoreSource};
 
+use super::accounts;
 use super::problem::Problems;
 use super::secrets::Secrets;
 use super::values;
@@ -35,6 +36,12 @@ pub(super) fn stores(problems: &mut Problems, specs: &[IdentityStore], secrets: 
 fn sources(problems: &mut Problems, field: &str, spec: &IdentityStore, secrets: &Secrets) -> Vec<Option<StoreSource>> {
     let mut sources = Vec::new();
     sources.extend(spec.file.as_ref().map(|spec| file(problems, &format!("{field}.file"), spec, secrets)));
+    sources.extend(
+        spec.built_in.as_ref().map(|it| accounts::built_in(problems, &format!("{field}.builtIn"), it, secrets)),
+    );
+    sources.extend(
+        spec.oidc.as_ref().map(|it| accounts::upstream(problems, &format!("{field}.oidc"), &spec.name, it, secrets)),
+    );
     sources
 }
 

@@ -2,18 +2,24 @@
 
 use std::collections::BTreeMap;
 
+use rollcall_protocol::accounts::{FIRST_ADMINS, USERS};
 use rollcall_protocol::crypto;
-use rollcall_protocol::stored::{self, Enrolment, IssuedCertificate};
+use rollcall_protocol::stored::{self, Enrolment, IssuedCertificate, StoredUser};
 use rollcall_protocol::time::Timestamp;
 use rollcall_store::{Commit, Store};
 
-use crate::Error;
+use crate::{Error, users};
 
 pub const CERTIFICATES: &str = "live/certificates/";
 pub const FACTORS: &str = "factors/";
 
 /// All that a backup holds of the store, and all that a restore may write.
-const DURABLE: &[Kind] = &[Kind { prefix: CERTIFICATES, facts: certificate }, Kind { prefix: FACTORS, facts: factors }];
+const DURABLE: &[Kind] = &[
+    Kind { prefix: CERTIFICATES, facts: certificate },
+    Kind { prefix: FACTORS, facts: factors },
+    Kind { prefix: USERS, facts: lasting::<StoredUser> },
+    Kind { prefix: FIRST_ADMINS, facts: lasting::<String> },
+];
 
 const MAX_KEY_BYTES: usize = 512;
 const MAX_VALUE_BYTES: usize = 16 << 10;
@@ -43,6 +49,10 @@ fn factors(value: &[u8]) -> Option<Facts> {
     stored::decode::<Enrolment>(value).ok().map(|_| Facts { expires: Timestamp::NEVER, revoked: false })
 }
 
+fn lasting<M: prost::Message + Default>(value: &[u8]) -> Option<Facts> {
+    stored::decode::<M>(value).ok().map(|_| Facts { expires: Timestamp::NEVER, revoked: false })
+}
+
 /// Only of durable kinds, and all readable.
 #[derive(Debug, PartialEq)]
 pub struct Entries(BTreeMap<String, (Vec<u8>, Facts)>);
@@ -50,6 +60,15 @@ pub struct Entries(BTreeMap<String, (Vec<u8>, Facts)>);
 impl Entries {
     pub fn count(&self) -> usize {
         self.0.len()
+    }
+
+    /// Of built-in stores.
+    pub fn enabled_users(&self) -> usize {
+        users::count_enabled(&self.values())
+    }
+
+    fn values(&self) -> BTreeMap<&str, &[u8]> {
+        self.0.iter().map(|(key, (value, _))| (key.as_str(), value.as_slice())).collect()
     }
 
     /// Without any of the realm's keys.
@@ -78,7 +97,9 @@ impl Entries {
                     )
                 })
             };
-            let outcomes = store.commit_each(self.0.iter().filter_map(commit).collect()).await?;
+            let mut commits = users::commits(&self.values(), &present)?;
+            commits.extend(self.0.iter().filter(|(key, _)| !key.starts_with(USERS)).filter_map(commit));
+            let outcomes = store.commit_each(commits).await?;
             written += outcomes.iter().flatten().count();
             if outcomes.iter().all(Option::is_some) {
                 return Ok(written);

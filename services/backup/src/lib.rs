@@ -4,6 +4,7 @@ mod content;
 mod durable;
 mod encryption;
 pub mod folder;
+mod users;
 
 pub use content::Backup;
 pub use durable::{CERTIFICATES, Entries};
@@ -31,6 +32,8 @@ pub enum Error {
     Newer(String),
     #[error("it is a backup of the realm {found}, not of {wanted}; restore it into a realm of its own name")]
     OtherRealm { found: RealmId, wanted: RealmId },
+    #[error("its user {0:?} and the realm's user of that name are different people; rename or delete the realm's")]
+    NameTaken(String),
     #[error("the realm's entries keep changing; try again")]
     Contended,
     #[error(transparent)]

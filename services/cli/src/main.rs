@@ -57,6 +57,7 @@ enum Admin {
     /// Issue, list and revoke users' certificates. Sign on as an administrator first
     #[command(subcommand)]
     Cert(client::certificates::Command),
+    Users(Box<client::users::Args>),
     Audit(client::audit::Args),
     Doctor(client::doctor::Args),
     HashPassword(hash_password::Args),
@@ -86,6 +87,7 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Agent => rollcall_client::agent::run().await.map_err(client::failure),
         Command::Admin(Admin::Sessions(command)) => client::sessions::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Cert(command)) => client::certificates::run(command).await.map_err(client::failure),
+        Command::Admin(Admin::Users(args)) => client::users::run(*args).await.map_err(client::failure),
         Command::Admin(Admin::Audit(args)) => client::audit::run(args).await.map_err(client::failure),
         Command::Admin(Admin::Doctor(args)) => client::doctor::run(args).await.map_err(client::failure),
         Command::Demo(args) => demo::run(args).await,

@@ -24,6 +24,8 @@ impl Context {
     pub fn open(&self, settings: &StoreSettings) -> Arc<dyn IdentityStore> {
         match &settings.source {
             StoreSource::File { users } => Arc::new(FileStore::new(users, self.hasher.clone())),
+            StoreSource::BuiltIn(_) => Arc::new(crate::BuiltIn::new(&settings.name, self)),
+            StoreSource::Oidc(provider) => Arc::new(crate::Upstream::new(&settings.name, provider, self)),
         }
     }
 }

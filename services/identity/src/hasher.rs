@@ -35,14 +35,23 @@ impl Default for Hasher {
 impl Hasher {
     pub(crate) async fn verify(&self, password: &str, hash: &SecretText) -> Result<bool, Error> {
         let Ok(hash) = PasswordHash::parse(hash.expose()) else { return Ok(false) };
-        let place = self.queue.clone().try_acquire_owned().map_err(|_| Error::Busy)?;
-        let needed = hash.memory_kib().max(self.least_kib);
-        let memory = self.memory_kib.clone().acquire_many_owned(needed).await.map_err(|_| Error::Busy)?;
         let password = SecretText::from(password.to_owned());
+        self.run(hash.memory_kib(), move || hash.matches(password.expose().as_bytes())).await
+    }
+
+    pub(crate) async fn hash(&self, password: &str) -> Result<SecretText, Error> {
+        let password = SecretText::from(password.to_owned());
+        self.run(argon2::Params::DEFAULT_M_COST, move || crate::hash_password(password.expose())).await
+    }
+
+    async fn run<T: Send + 'static>(&self, kib: u32, work: impl FnOnce() -> T + Send + 'static) -> Result<T, Error> {
+        let place = self.queue.clone().try_acquire_owned().map_err(|_| Error::Busy)?;
+        let needed = kib.max(self.least_kib);
+        let memory = self.memory_kib.clone().acquire_many_owned(needed).await.map_err(|_| Error::Busy)?;
         let check = move || {
             // The thread holds the permits, since it runs on when the caller hangs up.
             let _held = (place, memory);
-            hash.matches(password.expose().as_bytes())
+            work()
         };
         tokio::task::spawn_blocking(check)
             .await

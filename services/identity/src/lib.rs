@@ -1,21 +1,27 @@
 //! Who a realm's users are: identity stores, the users file, and password checking.
 
+mod built_in;
 pub mod conformance;
 mod context;
 mod directory;
 mod file_store;
 mod hasher;
 mod password;
+mod records;
 mod store;
+mod upstream;
 pub mod users_file;
 
 use std::collections::BTreeMap;
 
+pub use built_in::{BuiltIn, MAX_LINK_LIFETIME, MIN_PASSWORD_CHARACTERS};
 pub use context::Context;
 pub use directory::Directory;
 pub use hasher::Hasher;
 pub use password::{MAX_PASSWORD_BYTES, hash_password};
+pub use records::{Records, Rejection};
 pub use store::{Account, IdentityStore, Login, password_stamp};
+pub use upstream::{Provider, Refresh, Trouble, Upstream, Vouched};
 
 /// A user, as the rest of the realm names them.
 #[derive(Clone, Debug, Default, PartialEq)]

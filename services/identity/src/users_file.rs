@@ -104,7 +104,8 @@ fn read_user(node: &Node) -> Result<FileUser, Mistake> {
     Ok(user)
 }
 
-fn check(user: &FileUser) -> Result<(), (String, String)> {
+/// An error is the field, and what is wrong with it.
+pub fn check(user: &FileUser) -> Result<(), (String, String)> {
     let field = |name: &str, outcome: Result<(), String>| outcome.map_err(|message| (name.to_owned(), message));
     field("username", check_name(&user.username))?;
     field("id", check_present(&user.id))?;

@@ -1,5 +1,6 @@
 //! Rollcall's messages, tokens and state machines, with no I/O. Time is always an argument.
 
+pub mod accounts;
 pub mod address;
 pub mod cookies;
 pub mod crypto;

@@ -18,6 +18,7 @@ pub(crate) enum LiveKey {
     Filter(AppId, InstanceId),
     Certificate(String),
     Ending,
+    ChangedUser(String),
 }
 
 pub(crate) fn parse(key: &str) -> Option<LiveKey> {
@@ -29,6 +30,9 @@ pub(crate) fn parse(key: &str) -> Option<LiveKey> {
     }
     if let Some((id, pass)) = key.strip_prefix(NOTICES).and_then(|rest| rest.split_once('/')) {
         return Some(LiveKey::Notices(SignOnId::from_hex(id)?, PassId::from_hex(pass)?));
+    }
+    if let Some(subject) = key.strip_prefix(rollcall_protocol::accounts::CHANGED_USERS) {
+        return Some(LiveKey::ChangedUser(subject.to_owned()));
     }
     if key.starts_with(ENDINGS) {
         return Some(LiveKey::Ending);

@@ -1,5 +1,6 @@
 //! The authentication server. It keeps nothing that another replica lacks: all state is in the store.
 
+mod accounts;
 mod api;
 mod attest;
 mod audit;
@@ -81,6 +82,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
             server.follow_settings(bundles),
             upkeep::enforce_deadlines(&server),
             upkeep::review_doubted(&server),
+            accounts::keep_up(&server),
             notices::deliver_due(&server),
             server.history.write_regularly(&*server.store),
         )

@@ -24,6 +24,7 @@ const DEFAULT_LEAF_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 pub(crate) struct Realm {
     pub bundle: Arc<ServerBundle>,
     pub directory: Directory,
+    pub accounts: crate::accounts::Accounts,
     pub user_trust: UserTrust,
     pub signing_key: SigningKey,
     pub trust: Trust,
@@ -45,6 +46,7 @@ impl Realm {
         let control_tls = tls::control_server(&own, &trust.authorities_pem)?;
         Ok(Self {
             directory: Directory::new(&bundle.settings.stores, identity),
+            accounts: crate::accounts::Accounts::new(&bundle.settings.stores, identity),
             user_trust: UserTrust::new(&bundle.settings.user_certificates, &keys.user_authority)?,
             signing_key: keys.signing_key()?,
             cookies: CookieJar::new(&bundle.settings.url),

@@ -17,19 +17,21 @@ pub(crate) enum Cause {
     TooOld,
     Admin,
     UserGone,
+    PasswordChanged,
     Certificate,
     /// Its browser began another, or its user has too many.
     Replaced,
 }
 
 impl Cause {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::LoggedOut,
         Self::MissedCheckIns,
         Self::Idle,
         Self::TooOld,
         Self::Admin,
         Self::UserGone,
+        Self::PasswordChanged,
         Self::Certificate,
         Self::Replaced,
     ];
@@ -43,6 +45,7 @@ impl Cause {
             Self::TooOld => "too-old",
             Self::Admin => "admin",
             Self::UserGone => "user-gone",
+            Self::PasswordChanged => "password-changed",
             Self::Certificate => "certificate",
             Self::Replaced => "replaced",
         }

@@ -83,6 +83,7 @@ impl Server {
             Err(error) => drop(self.read_row(id).await?.ok_or(error)?),
         }
         tracing::info!(sign_on = %id, user = row.username, address = row.address, methods = ?row.methods, "signed on");
+        realm.accounts.note_login(&row.subject).await;
         own.sort_unstable();
         for (_, surplus) in own.into_iter().rev().skip(MAX_PER_USER - 1) {
             self.end(surplus, Cause::Replaced).await?;

@@ -97,6 +97,13 @@ pub(crate) async fn restore(RestoreArgs { target, from, identity, keys }: Restor
     output::say(format_args!(
         "The backup was taken at {taken}. Revoke again what was revoked after that and then lost."
     ));
+    if let users @ 1.. = backup.entries.enabled_users() {
+        output::say(format_args!(
+            "It holds {} who could sign on then. If the realm's store was lost, those who were disabled or deleted \
+             since are back, and so are their passwords of that time: go through rollcall admin users list.",
+            output::count(users, "built-in user")
+        ));
+    }
     Ok(())
 }
 

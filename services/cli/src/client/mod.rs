@@ -11,6 +11,7 @@ mod secrets;
 pub(crate) mod sessions;
 pub(crate) mod status;
 mod table;
+pub(crate) mod users;
 mod which;
 
 use rollcall_client::{Error, Kind};

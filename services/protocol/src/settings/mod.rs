@@ -60,12 +60,16 @@ pub struct StoreSettings {
 #[serde(rename_all = "camelCase")]
 pub enum StoreSource {
     File { users: Vec<FileUser> },
+    BuiltIn(crate::accounts::BuiltInSettings),
+    Oidc(Box<crate::accounts::UpstreamSettings>),
 }
 
 impl StoreSource {
     pub fn kind(&self) -> &'static str {
         match self {
             Self::File { .. } => "file",
+            Self::BuiltIn(_) => "builtIn",
+            Self::Oidc(_) => "oidc",
         }
     }
 

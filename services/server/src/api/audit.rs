@@ -43,6 +43,7 @@ pub(super) fn describe(action: &Action) -> Option<(&'static str, String)> {
     Some(match action {
         Action::ListSignOns(selection) => ("sessions.list", chosen(selection)),
         Action::EndSignOns(selection) => ("sessions.end", chosen(selection)),
+        Action::Users(request) => super::users::describe(request),
         Action::IssueCertificate(order) => ("cert.issue", fields(&[("user", &order.username)])),
         Action::ListCertificates(selection) => ("cert.list", chosen(selection)),
         Action::RevokeCertificates(selection) => ("cert.revoke", chosen(selection)),
@@ -59,6 +60,7 @@ pub(super) fn summarise(outcome: &Outcome) -> String {
     match outcome {
         Outcome::SignOns(found) => format!("matched={}", found.sign_ons.len()),
         Outcome::Certificates(found) => format!("matched={}", found.certificates.len()),
+        Outcome::Users(found) => format!("store={} matched={}", found.store, found.users.len()),
         Outcome::CertificatePem(pem) => format!("serial={}", serial_of_pem(pem).unwrap_or_default()),
         _ => String::new(),
     }

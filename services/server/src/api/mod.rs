@@ -6,6 +6,7 @@ mod certificates;
 mod doctor;
 mod session;
 mod sign_on;
+mod users;
 
 use std::sync::Arc;
 

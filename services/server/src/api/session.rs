@@ -133,6 +133,7 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
         }
         Action::SearchAudit(query) => Outcome::AuditEvents(admin().await?.search_audit(query).await?),
         Action::Examine(app) => Outcome::Examination(admin().await?.examine(visit, app)),
+        Action::Users(request) => Outcome::Users(admin().await?.users(request).await?),
         Action::ListSignOns(selection) => Outcome::SignOns(admin().await?.list_sign_ons(selection)?),
         Action::EndSignOns(selection) => Outcome::SignOns(admin().await?.end_sign_ons(selection).await?),
         Action::IssueCertificate(order) => Outcome::CertificatePem(admin().await?.issue_certificate(order).await?),

@@ -74,6 +74,7 @@ impl Table {
                 LiveKey::Notices(id, pass) => {
                     self.notices.set(id, pass, entry.and_then(decode), self.holders.contains_key(&pass));
                 }
+                LiveKey::ChangedUser(subject) => self.doubt_user(&subject),
                 LiveKey::Ending => {
                     entry
                         .and_then(decode)
@@ -107,6 +108,12 @@ impl Table {
         self.by_subject.range(bound(0)..=bound(u8::MAX)).filter_map(|(_, id)| Some((*id, self.rows.get(id)?)))
     }
 
+    /// The signed-on users whose subjects start like this.
+    pub(crate) fn subjects_from(&self, prefix: &str) -> BTreeSet<String> {
+        let subjects = self.by_subject.range((prefix.to_owned(), SignOnId([0; 16]))..).map(|(subject, _)| subject);
+        subjects.take_while(|subject| subject.starts_with(prefix)).cloned().collect()
+    }
+
     /// The row that holds this pass for this very app.
     pub(crate) fn holder(&self, app: &AppId, pass: PassId) -> Option<(SignOnId, Row)> {
         let id = *self.holders.get(&pass)?;
@@ -116,6 +123,11 @@ impl Table {
 
     pub(crate) fn doubt(&mut self, id: SignOnId) {
         self.doubted.insert(id);
+    }
+
+    fn doubt_user(&mut self, subject: &str) {
+        let affected: Vec<_> = self.rows_of(subject).map(|(id, _)| id).collect();
+        self.doubted.extend(affected);
     }
 
     pub(crate) fn doubt_all(&mut self) {
@@ -158,8 +170,7 @@ impl Table {
     fn set_certificate(&mut self, serial: String, record: Option<IssuedCertificate>) {
         let Some(record) = record else { return drop(self.certificates.remove(&serial)) };
         if record.revoked {
-            let affected: Vec<_> = self.rows_of(&record.subject).map(|(id, _)| id).collect();
-            self.doubted.extend(affected);
+            self.doubt_user(&record.subject);
         }
         self.certificates.insert(serial, record);
     }

@@ -24,6 +24,7 @@ pub(crate) struct Instruments {
     check_ins: Counter<u64>,
     oidc: Counter<u64>,
     endings: Counter<u64>,
+    upstream_refreshes: Counter<u64>,
     notices: Counter<u64>,
     requests: Histogram<f64>,
 }
@@ -37,6 +38,10 @@ impl Instruments {
             oidc: metrics::counter("rollcall.oidc.requests", "Requests of OpenID Connect clients, by outcome."),
             endings: metrics::counter("rollcall.sign_on.endings", "Sign-ons that ended, by cause."),
             notices: metrics::counter("rollcall.logout_notices", "Attempts to tell apps of a logout, by outcome."),
+            upstream_refreshes: metrics::counter(
+                "rollcall.upstream.refreshes",
+                "Users read again from their provider.",
+            ),
             requests: metrics::http_requests(),
         };
         // A counter that first appears at one has no increase for Prometheus to see.
@@ -44,6 +49,7 @@ impl Instruments {
             for method in Method::ALL {
                 instruments.add(&instruments.logins, 0, &[("method", method.as_str()), outcome]);
             }
+            instruments.add(&instruments.upstream_refreshes, 0, &[outcome]);
             for kind in ["client", "browser"] {
                 instruments.add(&instruments.check_ins, 0, &[("kind", kind), outcome]);
             }
@@ -69,6 +75,10 @@ impl Instruments {
         let app = KeyValue::new(APP, app.map(AppId::to_string).unwrap_or_default());
         let (action, outcome) = (KeyValue::new("action", action), KeyValue::new("outcome", outcome.as_str()));
         self.oidc.add(1, &[self.realm.clone(), app, action, outcome]);
+    }
+
+    pub(crate) fn upstream_refresh(&self, outcome: Outcome) {
+        self.add(&self.upstream_refreshes, 1, &[("outcome", outcome.as_str())]);
     }
 
     pub(crate) fn ending(&self, cause: Cause) {

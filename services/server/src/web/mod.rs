@@ -48,6 +48,7 @@ pub(crate) fn router(server: Arc<Server>) -> Router {
         .route("/device", get(approve::show_device).post(approve::device))
         .route("/open", get(share::show).post(share::submit))
         .nest("/api/v1", crate::api::router())
+        .merge(crate::accounts::router())
         .merge(crate::cas::router())
         .merge(crate::oidc::router(&server))
         .merge(crate::saml::router())
