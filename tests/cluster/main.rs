@@ -7,6 +7,7 @@ mod claims;
 mod etcd;
 mod gateway;
 mod lifecycle;
+mod oidc;
 mod probes;
 mod realms;
 mod rotation;

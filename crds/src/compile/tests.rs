@@ -55,6 +55,47 @@ fn defaults_are_filled_in_and_let_nobody_in() {
     assert!(!wiki.audience.admits("alice", &["staff".into()]));
 }
 
+fn client(id: &str, second: u8, more: &str) -> ProtectedApp {
+    let url = format!("https://{}.example.com", id.replace('/', "-"));
+    app(id, second, &format!("url: '{url}', oidc: {{<<: {{redirectUris: ['{url}/cb']}}, {more}}}"))
+}
+
+#[test]
+fn a_client_id_is_its_oldest_claimants_and_a_default_id_is_its_namespaces() {
+    let realm = settings("allowedApps: [{namespaces: [a, b], hosts: ['*.example.com']}]");
+    let clients = [
+        client("b/squatter", 0, "clientId: a.wiki"),
+        client("c/outsider", 0, "clientId: grafana"),
+        client("a/late", 3, "clientId: grafana"),
+        client("b/early", 2, "clientId: grafana"),
+        client("a/wiki", 4, ""),
+        client("a/copy", 5, "clientId: a.wiki"),
+    ];
+    let taken = Some(Reason::ClientIdTaken);
+    let expected = [Some(Reason::InvalidSpec), Some(Reason::NamespaceNotAllowed), taken, None, None, taken];
+    assert_eq!(refusals(&realm, &clients), expected);
+}
+
+#[test]
+fn a_clients_mistakes_name_their_fields() {
+    for (more, field) in [
+        ("redirectUris: []", "redirectUris"),
+        ("redirectUris: ['https://elsewhere.example.com/cb']", "redirectUris[0]"),
+        ("postLogoutRedirectUris: ['https://sso-wiki.example.com/*']", "postLogoutRedirectUris[0]"),
+        ("backChannelLogoutUri: 'http://wiki.other.svc/logout'", "backChannelLogoutUri"),
+        ("clientId: 'staff:alice'", "clientId"),
+        ("clientSecretRef: {name: ../x, key: secret}", "clientSecretRef"),
+        ("grantTypes: [ClientCredentials]", "grantTypes"),
+        ("grantTypes: [RefreshToken]", "grantTypes"),
+        ("scopes: ['read write']", "scopes[0]"),
+        ("tokenLifetime: 2h", "tokenLifetime"),
+    ] {
+        let fields =
+            Vec::from_iter(app_problems(&client("sso/wiki", 0, more)).into_iter().map(|problem| problem.field));
+        assert_eq!(fields, [format!("spec.oidc.{field}")], "{more}");
+    }
+}
+
 #[test]
 fn the_primary_stores_names_may_be_qualified() {
     assert_eq!(settings("admins: {groups: ['staff:ops', 'guests:ops']}").admins.groups, ["ops", "guests:ops"]);
