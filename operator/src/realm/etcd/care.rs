@@ -11,7 +11,7 @@ use super::plan::{self, Answer, Pod, Seen, Step};
 use super::record::{self, Record};
 use super::{Ordinal, external, member_name, ordinal_of, peer_url, report, volumes, wanted_members};
 use crate::certificates::Trusted;
-use crate::cluster::kinds;
+use crate::cluster::kinds::{self, Kind};
 use crate::fault::Fault;
 use crate::json::Fields;
 use crate::names::STARTED_WITH;
@@ -58,6 +58,7 @@ async fn look_and_step(owned: &Owned<'_>, tls: &EtcdTls, trusted: &Trusted) -> R
             outdated: is_outdated(pod, &set),
             cut_off: trusted.cuts_off(pod.annotation(STARTED_WITH).unwrap_or_default()),
             blank: record::was_kept_out(pod),
+            forgetful: record::has_forgotten(pod),
             answer: survey.answers.get(&ordinal).map(|(_, answer)| Answer { rested: rested(answer), ..*answer }),
         };
         Some((ordinal, pod))
@@ -71,7 +72,8 @@ async fn look_and_step(owned: &Owned<'_>, tls: &EtcdTls, trusted: &Trusted) -> R
     };
     let mut refusal = None;
     if let Some(step) = plan::next(&seen) {
-        refusal = Care { owned, seen: &seen, survey: &survey, pods: &pods }.take(&step, record).await?.err();
+        let care = Care { owned, seen: &seen, survey: &survey, pods: &pods, claims: &claims };
+        refusal = care.take(&step, record).await?.err();
         if refusal.is_none() && !matches!(step, Step::Restart(_) | Step::Defragment(_)) {
             return Ok(None);
         }
@@ -123,6 +125,7 @@ struct Care<'a> {
     seen: &'a Seen,
     survey: &'a Survey,
     pods: &'a [Value],
+    claims: &'a [Value],
 }
 
 impl Care<'_> {
@@ -133,12 +136,10 @@ impl Care<'_> {
                 record.door = door.clone();
                 record.write(self.owned).await?;
             }
-            Step::Restart(ordinals) => {
-                for pod in
-                    self.pods.iter().filter(|pod| ordinal_of(pod.name()).is_some_and(|it| ordinals.contains(&it)))
-                {
-                    self.owned.delete(kinds::POD, pod).await?;
-                }
+            Step::Restart(ordinals) => self.delete(kinds::POD, self.pods, ordinals).await?,
+            Step::Discard(ordinal) => {
+                self.delete(kinds::CLAIM, self.claims, &[*ordinal]).await?;
+                self.delete(kinds::POD, self.pods, &[*ordinal]).await?;
             }
             // Written first, so that of two operators only one goes on.
             Step::Defragment(ordinal) => {
@@ -152,13 +153,20 @@ impl Care<'_> {
         Ok(outcome)
     }
 
+    async fn delete(&self, kind: Kind, objects: &[Value], ordinals: &[Ordinal]) -> Result<(), Fault> {
+        for object in objects.iter().filter(|it| ordinal_of(it.name()).is_some_and(|it| ordinals.contains(&it))) {
+            self.owned.delete(kind, object).await?;
+        }
+        Ok(())
+    }
+
     async fn tell_etcd(&self, step: &Step) -> Result<(), String> {
         let (frame, gone) = (self.owned.frame, || "the member is gone".to_owned());
         let quorum = || self.survey.serving().ok_or_else(gone);
         let id =
             |ordinal: &Ordinal| self.seen.members.as_ref().and_then(|all| Some(all.get(ordinal)?.id)).ok_or_else(gone);
         match step {
-            Step::SetDoor(_) | Step::Restart(_) => Ok(()),
+            Step::SetDoor(_) | Step::Restart(_) | Step::Discard(_) => Ok(()),
             Step::Remove(ordinal) => quorum()?.remove(id(ordinal)?).await,
             Step::AddLearner(ordinal) => quorum()?.add_learner(&peer_url(frame, &member_name(frame, *ordinal))).await,
             Step::Promote(ordinal) => quorum()?.promote(id(ordinal)?).await,

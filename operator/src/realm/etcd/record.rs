@@ -24,6 +24,9 @@ const NO_DATA: &str = "this-member-has-no-data";
 /// What such a member says while the door is open for another.
 const NOT_ADMITTED: &str = "couldn't find local name";
 
+/// What a member says when its log ends before what it has confirmed to the leader.
+const LOG_TOO_SHORT: &str = "Was the raft log corrupted, truncated, or lost?";
+
 const LEAST_REST: Duration = Duration::from_secs(30);
 /// Each of these adds a second of rest, so that a large database is not blocked for much of the time.
 const BYTES_PER_SECOND_OF_REST: u64 = 4 << 20;
@@ -99,12 +102,21 @@ impl Record {
 
 /// Whether a pod's etcd is not running, because the door kept it out.
 pub fn was_kept_out(pod: &Value) -> bool {
+    // Earlier lines quote the settings, with or without data.
+    let last_words = end_of_log(pod).lines().last().unwrap_or_default();
+    last_words.contains(r#""level":"fatal""#) && [NO_DATA, NOT_ADMITTED].iter().any(|words| last_words.contains(words))
+}
+
+/// Whether a pod's etcd is not running, because its volume lacks writes that it once had.
+pub fn has_forgotten(pod: &Value) -> bool {
+    end_of_log(pod).lines().any(|line| line.starts_with("panic: tocommit(") && line.ends_with(LOG_TOO_SHORT))
+}
+
+/// Empty while etcd runs.
+fn end_of_log(pod: &Value) -> &str {
     let status = pod.at("/status/containerStatuses/0");
     let waiting = !status.at("/state/waiting").is_null();
-    let exit = status.at(if waiting { "/lastState/terminated" } else { "/state/terminated" });
-    // Earlier lines quote the settings, with or without data.
-    let last_words = exit.text("/message").lines().last().unwrap_or_default();
-    last_words.contains(r#""level":"fatal""#) && [NO_DATA, NOT_ADMITTED].iter().any(|words| last_words.contains(words))
+    status.at(if waiting { "/lastState/terminated" } else { "/state/terminated" }).text("/message")
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! Decides the one next step in the care of a cluster. No step touches a volume.
+//! Decides the one next step in the care of a cluster. No step touches a volume whose data can be used.
 
 #[cfg(test)]
 mod tests;
@@ -43,6 +43,8 @@ pub struct Pod {
     pub cut_off: bool,
     /// etcd exited, saying that it has no data.
     pub blank: bool,
+    /// etcd exited, since its volume lacks writes that it once had. It will do so at every start.
+    pub forgetful: bool,
     /// What it told the operator just now.
     pub answer: Option<Answer>,
 }
@@ -74,6 +76,8 @@ pub enum Step {
     SetDoor(Door),
     /// Delete their pods.
     Restart(Vec<Ordinal>),
+    /// Delete its volume and its pod, so that it comes back blank.
+    Discard(Ordinal),
     Remove(Ordinal),
     AddLearner(Ordinal),
     Promote(Ordinal),
@@ -117,6 +121,10 @@ fn door(seen: &Seen) -> Door {
 }
 
 fn change_members(seen: &Seen, members: &Members) -> Option<Step> {
+    // A quorum has answered, and so has every write that this volume may still hold.
+    if let Some(&ordinal) = seen.pods_that(|pod| pod.forgetful && pod.answer.is_none()).first() {
+        return Some(Step::Discard(ordinal));
+    }
     let blank = seen.pods_that(Pod::is_blank);
     // First, since etcd takes no new member while an old one is missing.
     if let Some(&lost) = blank.iter().find(|ordinal| members.get(ordinal).is_some_and(|member| member.started)) {

@@ -13,6 +13,7 @@ enum Run {
     Starting,
     Running,
     ExitedBlank,
+    ExitedForgetful,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -20,6 +21,8 @@ struct Node {
     run: Run,
     /// The identity on its volume.
     data: Option<u64>,
+    /// Its volume was empty when it took up an identity that had run before.
+    forgot: bool,
     template: u32,
     authority: u32,
     file_bytes: u64,
@@ -106,6 +109,7 @@ impl World {
                 outdated: cut_off || node.template != self.template,
                 cut_off,
                 blank: node.run == Run::ExitedBlank,
+                forgetful: node.run == Run::ExitedForgetful,
                 answer: self.is_up(ordinal).then_some(answer),
             };
             (ordinal, pod)
@@ -122,10 +126,13 @@ impl World {
         };
         let Some(node) = self.nodes.get_mut(&ordinal) else { return };
         if let Some(member) = self.members.get_mut(&ordinal).filter(|_| admitted && node.data.is_none()) {
-            assert!(!member.started, "member {ordinal} came back empty under its old identity");
-            (member.started, node.data) = (true, Some(member.id));
+            (node.forgot, member.started, node.data) = (member.started, true, Some(member.id));
         }
-        node.run = if node.data.is_some() { Run::Running } else { Run::ExitedBlank };
+        node.run = match node.data {
+            None => Run::ExitedBlank,
+            Some(_) if node.forgot => Run::ExitedForgetful,
+            Some(_) => Run::Running,
+        };
     }
 
     fn new_pod(&mut self, ordinal: Ordinal) {
@@ -146,6 +153,9 @@ impl World {
         match step.clone() {
             Step::SetDoor(door) => {
                 assert!(!matches!(door, Door::Founding(_)), "a second cluster could be founded");
+                if let Door::Open { newcomer, .. } = door {
+                    assert!(!self.members[&newcomer].started, "member {newcomer} could return under its old identity");
+                }
                 self.door = door;
             }
             Step::Restart(ordinals) => {
@@ -155,6 +165,10 @@ impl World {
             Step::Defragment(ordinal) => {
                 self.assert_can_spare(&[ordinal]);
                 self.nodes.get_mut(&ordinal).unwrap().file_bytes = 0;
+            }
+            Step::Discard(ordinal) => {
+                assert!(had_quorum && self.nodes[&ordinal].forgot, "a volume that may be needed was deleted");
+                self.undergo(Event::LoseVolume(ordinal));
             }
             Step::Remove(ordinal) => {
                 assert!(had_quorum && self.nodes[&ordinal].data.is_none(), "a member with data was removed");
@@ -189,10 +203,9 @@ impl World {
             Event::Pass => drop(self.pass()),
             Event::Start(ordinal) => self.start(ordinal),
             Event::Crash(ordinal) => drop(self.nodes.entry(ordinal).and_modify(|node| node.run = Run::Starting)),
-            // Between a newcomer's first start and the next pass, nothing can tell that it ever had data.
-            Event::LoseVolume(ordinal) if matches!(self.door, Door::Open { newcomer, .. } if newcomer == ordinal) => {}
             Event::LoseVolume(ordinal) => {
-                self.nodes.entry(ordinal).and_modify(|node| (node.run, node.data) = (Run::Starting, None));
+                let emptied = |node: &mut Node| (node.run, node.data, node.forgot) = (Run::Starting, None, false);
+                self.nodes.entry(ordinal).and_modify(emptied);
             }
             Event::EditTemplate => self.template += 1,
             Event::NewAuthority => self.authority += 1,
@@ -216,7 +229,8 @@ impl World {
     }
 
     fn most_voters_have_data(&self) -> bool {
-        self.voters().filter(|voter| self.nodes[voter].data.is_some()).count() > self.voters().count() / 2
+        let has_data = |voter: &Ordinal| self.nodes[voter].data.is_some() && !self.nodes[voter].forgot;
+        self.voters().filter(has_data).count() > self.voters().count() / 2
     }
 }
 
@@ -283,6 +297,15 @@ fn members_whose_certificates_all_expired_restart_together() {
 fn a_member_that_lost_its_volume_joins_again_as_a_learner() {
     assert_eq!(steps_after(3, Event::LoseVolume(1)), [Step::Remove(1), Step::AddLearner(1), Step::Promote(1)]);
     assert_eq!(steps_after(1, Event::LoseVolume(0)), []);
+}
+
+#[test]
+fn a_newcomer_that_loses_its_volume_before_the_door_closes_gets_a_new_one_and_a_new_identity() {
+    let mut world = World::founded(3);
+    // Its first start, the loss and its second start all come between two passes.
+    [Event::Start(2), Event::LoseVolume(2), Event::Start(2)].into_iter().for_each(|event| world.undergo(event));
+    let steps = Vec::from_iter(world.settle().into_iter().filter(|step| !matches!(step, Step::SetDoor(_))));
+    assert_eq!(steps, [Step::Discard(2), Step::Remove(2), Step::AddLearner(2), Step::Promote(2)]);
 }
 
 #[test]
