@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use rollcall_crds::compile::CompiledPki;
-use rollcall_pki::rotation::{Reports, Rotating, Step};
+use rollcall_pki::rotation::{Reports, Step};
 use rollcall_pki::{Authority, Error, Leaf, RealmKeys, Usage};
 use rollcall_protocol::ids::RealmId;
 use rollcall_protocol::time::Timestamp;
@@ -18,10 +18,8 @@ pub const NAME: &str = "realm";
 
 pub fn generate(realm: &RealmId, pki: &CompiledPki, now: Timestamp) -> Result<RealmKeys, Fault> {
     let mut keys = RealmKeys::generate(realm, now)?;
-    keys.authority = Rotating::new(match &pki.policy.own_authority {
-        Some(own) => try_out(own, realm, now).map(|()| own.clone())?,
-        None => Authority::generate(&format!("Rollcall {} filters", realm.name()), now, pki.policy.authority_lifetime)?,
-    });
+    pki.policy.own_authority.iter().try_for_each(|own| try_out(own, realm, now))?;
+    keys.start_authority(&format!("Rollcall {} filters", realm.name()), &pki.policy, now)?;
     Ok(keys)
 }
 
@@ -96,6 +94,7 @@ pub fn describe(
 #[cfg(test)]
 mod tests {
     use rollcall_crds::{SsoRealm, compile};
+    use rollcall_pki::rotation::Rotating;
 
     use super::*;
 

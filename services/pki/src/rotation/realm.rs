@@ -18,6 +18,8 @@ const SEALED_VALUES_LAST: Duration = Duration::from_secs(3600);
 const MAX_RETIRED_SEALING_KEYS: usize = 64;
 /// Longer than apps cache a key set.
 const TOKEN_KEYS_PUBLISHED_AHEAD: Duration = Duration::from_secs(7 * 24 * 3600);
+/// For a CA that follows one of the user's own, whose name is not ours to use.
+const AUTHORITY_NAME: &str = "Rollcall filters";
 
 #[derive(Clone, Debug)]
 pub struct Policy {
@@ -66,6 +68,9 @@ pub(crate) struct Progress {
     stage_began_ms: u64,
     /// When each earlier sealing key was last in use.
     retired_ms: BTreeMap<u32, u64>,
+    /// The newest CA is the user's own, and not of the realm's making.
+    #[serde(default)]
+    authority_is_given: bool,
 }
 
 impl Progress {
@@ -111,6 +116,12 @@ impl RealmKeys {
         self.rotation.request.as_deref()
     }
 
+    /// For keys that nobody has been given yet. Without a CA of the user's own, one of this name is made.
+    pub fn start_authority(&mut self, name: &str, policy: &Policy, now: Timestamp) -> Result<(), Error> {
+        self.authority = Rotating::new(self.new_authority(name, policy, now)?);
+        Ok(())
+    }
+
     /// Takes at most one step. After one, store the keys before anybody is given them.
     pub fn rotate(&mut self, policy: &Policy, reports: &Reports, now: Timestamp) -> Result<Option<Step>, Error> {
         let expired = |authority: &Authority| authority.validity().map(|validity| validity.not_after <= now);
@@ -120,14 +131,14 @@ impl RealmKeys {
                 "the CA in the realm's Secret has expired; renew it, or let the realm make its own",
             ));
         }
-        let name = self.authority.name()?;
-        let fresh = || own.cloned().map_or_else(|| Authority::generate(&name, now, policy.authority_lifetime), Ok);
+        let was_given = self.rotation.authority_is_given;
+        let name = if was_given { AUTHORITY_NAME.to_owned() } else { self.authority.name()? };
         if expired(&self.authority)? {
-            self.authority = Rotating::new(fresh()?);
+            self.start_authority(&name, policy, now)?;
             return Ok(Some(Step::ReplacedExpiredAuthority));
         }
         if self.authority.next.as_ref().map(expired).transpose()? == Some(true) {
-            self.authority.begin(fresh()?);
+            self.begin_authority(&name, policy, now)?;
             return Ok(Some(Step::ReplacedExpiredAuthority));
         }
         if self.user_authority.validity()?.renew_at() <= now {
@@ -142,8 +153,8 @@ impl RealmKeys {
         let validity = self.authority.validity()?;
         // A lifetime that was shortened takes effect at once.
         let renew_at = validity.renew_at().min(validity.not_before + policy.authority_lifetime / 3 * 2);
-        if own.map_or(requested || renew_at <= now, |own| *own != self.authority.current) {
-            self.authority.begin(fresh()?);
+        if own.map_or(requested || was_given || renew_at <= now, |own| *own != self.authority.current) {
+            self.begin_authority(&name, policy, now)?;
         }
         if requested || self.keys_due(policy) <= now {
             // A request may follow a leak, which would include the keys that were published ahead.
@@ -160,6 +171,17 @@ impl RealmKeys {
         self.rotation.request = policy.request.clone().or(self.rotation.request.take());
         self.rotation.stage_began_ms = now.0;
         Ok(Some(Step::Began { requested }))
+    }
+
+    fn begin_authority(&mut self, name: &str, policy: &Policy, now: Timestamp) -> Result<(), Error> {
+        self.new_authority(name, policy, now).map(|next| self.authority.begin(next))
+    }
+
+    fn new_authority(&mut self, name: &str, policy: &Policy, now: Timestamp) -> Result<Authority, Error> {
+        let own = policy.own_authority.clone();
+        let authority = own.map_or_else(|| Authority::generate(name, now, policy.authority_lifetime), Ok)?;
+        self.rotation.authority_is_given = policy.own_authority.is_some();
+        Ok(authority)
     }
 
     fn advance(&mut self, now: Timestamp) -> Step {

@@ -144,3 +144,16 @@ fn a_request_does_not_use_the_token_keys_that_were_published_before_it() {
     settle(&mut keys, &Policy { request: Some("leak".into()), ..policy() }, now);
     assert!(before.len() == 2 && !before.contains(&published(&keys)[0]) && !published(&keys).contains(&before[1]));
 }
+
+#[test]
+fn a_ca_of_the_users_own_goes_as_soon_as_it_is_no_longer_named() {
+    let own = Authority::generate("theirs", START, DAY * 900).unwrap();
+    let (mut keys, with_own) = (keys(), Policy { own_authority: Some(own.clone()), ..policy() });
+    keys.start_authority("unused", &with_own, START).unwrap();
+    assert_eq!(settle(&mut keys, &with_own, START), []);
+
+    let mut keys = RealmKeys::from_json(keys.to_json().as_bytes()).unwrap();
+    assert_eq!(settle(&mut keys, &policy(), START), [Step::Began { requested: false }, Step::Switched, Step::Finished]);
+    assert!(!keys.trust().unwrap().authorities_pem.contains(own.certificate_pem()));
+    assert_eq!(keys.authority.name().unwrap(), "Rollcall filters");
+}
