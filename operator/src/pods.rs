@@ -1,6 +1,6 @@
 //! What the operator remembers of each pod in the cluster.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 
 use serde::Deserialize;
@@ -25,6 +25,8 @@ pub struct Pod {
     /// The image that its sidecar was given, if it has one.
     pub filter_image: Option<String>,
     pub filter_started: bool,
+    /// Kept only for protected pods.
+    pub ports: Option<Ports>,
     pub takeover: Option<Takeover>,
     /// What puts it in a service mesh. Kept only for protected pods.
     pub mesh: Option<String>,
@@ -33,6 +35,26 @@ pub struct Pod {
     pub stopping: bool,
     /// Why it does not run. Kept only for protected pods.
     pub trouble: Option<Fault>,
+}
+
+/// What tells whether a pod's filter is on the port that is in use.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Ports {
+    pub protected: i64,
+    /// The TCP ports that the pod's own containers declare.
+    pub declared: BTreeSet<i64>,
+    pub labels: BTreeMap<String, String>,
+}
+
+impl Ports {
+    fn of(pod: &Value, filter: &Value) -> Option<Self> {
+        let labels = BTreeMap::deserialize(pod.at("/metadata/labels")).unwrap_or_default();
+        Some(Self { protected: upstream_port(filter)?.into(), declared: protection::declared_ports(pod), labels })
+    }
+}
+
+fn upstream_port(filter: &Value) -> Option<u16> {
+    filter.items("/args").iter().find_map(|argument| argument.as_str()?.strip_prefix("--upstream-port=")?.parse().ok())
 }
 
 /// What it takes to close, and to watch, the port that a pod with capture Takeover still listens on.
@@ -49,10 +71,9 @@ pub struct Takeover {
 
 impl Takeover {
     fn of(pod: &Value, filter: &Value) -> Option<Self> {
-        let mut arguments = filter.items("/args").iter().filter_map(Value::as_str);
         Some(Self {
             app: pod.label(TAKEOVER_FOR)?.to_owned(),
-            port: arguments.find_map(|argument| argument.strip_prefix("--upstream-port=")?.parse().ok())?,
+            port: upstream_port(filter)?,
             names: port_names(filter, TAKEOVER_PORT.into()),
             labels: BTreeMap::deserialize(pod.at("/metadata/labels")).ok()?,
             address: pod.text("/status/podIP").parse().ok().filter(|_| is_ready(pod)),
@@ -81,6 +102,7 @@ impl Pod {
             protection: Protection::of_pod(&pod).ok().flatten(),
             trouble: trouble(&pod).filter(|_| (filter.is_some() || gateway_for.is_some()) && !filter_started),
             filter_image: sidecar.map(|it| pod.annotation(FILTER_IMAGE).unwrap_or(it.text("/image")).to_owned()),
+            ports: sidecar.and_then(|sidecar| Ports::of(&pod, sidecar)),
             takeover: sidecar.and_then(|sidecar| Takeover::of(&pod, sidecar)),
             mesh: sidecar.and_then(|_| mesh::of(&pod)).map(str::to_owned),
             gateway_for,

@@ -13,6 +13,7 @@ pub const REALM: &str = "rollcall.dev/realm";
 pub const URL: &str = "rollcall.dev/url";
 pub const GROUPS: &str = "rollcall.dev/groups";
 pub const PORT: &str = "rollcall.dev/port";
+pub const CAPTURE: &str = "rollcall.dev/capture";
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Protection {
@@ -79,12 +80,16 @@ fn shorthand(realm: &str, annotated: &Value, pod: &Value) -> Result<Value, Strin
         return Err(format!("{REALM} needs {GROUPS} as well: the groups to let in, separated by commas"));
     }
     let protocol = if url.starts_with("tcp://") { "TCP" } else { "HTTP" };
-    Ok(json!({
+    let capture = annotated.annotation(CAPTURE);
+    if !matches!(capture, None | Some("Redirect" | "Takeover")) {
+        return Err(format!("{CAPTURE} must be Redirect or Takeover; for a gateway, write a ProtectedApp"));
+    }
+    Ok(without_nulls(json!({
         "realmRef": {"name": realm.name(), "namespace": realm.namespace()},
         "url": url,
         "access": {"groups": groups},
-        "filter": {"port": port(annotated, pod)?, "protocol": protocol},
-    }))
+        "filter": {"port": port(annotated, pod)?, "protocol": protocol, "capture": capture},
+    })))
 }
 
 fn port(annotated: &Value, pod: &Value) -> Result<i64, String> {
@@ -158,6 +163,8 @@ mod tests {
         let spec = protection.shorthand.unwrap();
         assert_eq!(spec["access"]["groups"], json!(["staff", "guests"]));
         assert_eq!(spec["filter"], json!({"port": 8080, "protocol": "HTTP"}));
+        let unprivileged = pod(|pod| pod.annotate(CAPTURE, Some("Takeover"))).unwrap().unwrap();
+        assert_eq!(unprivileged.shorthand.unwrap()["filter"]["capture"], "Takeover");
     }
 
     #[test]
@@ -170,6 +177,8 @@ mod tests {
             (GROUPS, Some(" , ")),
             (PORT, Some("0")),
             (PORT, Some("http")),
+            (CAPTURE, Some("takeover")),
+            (CAPTURE, Some("Gateway")),
         ] {
             let error = pod(|pod| pod.annotate(key, value)).unwrap_err();
             assert!(error.contains(key), "{key}={value:?} gave: {error}");

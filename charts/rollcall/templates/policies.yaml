@@ -26,7 +26,7 @@ spec:
         "rollcall" exists and that no other webhook removes init containers
     # Servers take a filter's app from the first two of these, and the operator writes ProtectedApps from the others.
     - expression: >-
-        oldObject == null || ['app', 'gateway-for', 'realm', 'url', 'groups', 'port', 'filter']
+        oldObject == null || ['app', 'gateway-for', 'realm', 'url', 'groups', 'port', 'capture', 'filter']
         .map(name, 'rollcall.dev/' + name).all(key,
         object.metadata.?annotations[?key].orValue('') == oldObject.metadata.?annotations[?key].orValue(''))
       message: >-

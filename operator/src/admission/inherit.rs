@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::json::Fields;
-use crate::protection::{APP, GROUPS, PORT, Protection, REALM, URL, is_requested};
+use crate::protection::{APP, CAPTURE, GROUPS, PORT, Protection, REALM, URL, is_requested};
 
 /// Marks a template's annotation as a copy, to go when the workload's goes. Its value is the generation at which the
 /// workload was annotated, which tells the present copy from one that a rollback brings back.
@@ -22,7 +22,7 @@ pub fn inherit(workload: &Value, old: Option<&Value>) -> Result<(Value, Option<S
             copy_into_template(&mut workload, None, None);
         } else if !has_own_annotation(workload.at(TEMPLATE)) {
             // Removing the annotation leaves our copy in the template. `kubectl rollout undo` takes both.
-            for key in [APP, REALM, URL, GROUPS, PORT] {
+            for key in [APP, REALM, URL, GROUPS, PORT, CAPTURE] {
                 workload.annotate(key, old.annotation(key));
             }
             warning =

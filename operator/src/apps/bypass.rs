@@ -39,8 +39,13 @@ impl Service {
         })
     }
 
+    /// The ports that it leads to by number, on a pod with these labels.
+    pub fn ports_on(&self, labels: &BTreeMap<String, String>) -> &[i64] {
+        if self.selector.iter().all(|(key, it)| labels.get(key) == Some(it)) { &self.numbers } else { &[] }
+    }
+
     fn leads_around(&self, pod: &Takeover) -> bool {
-        self.numbers.contains(&pod.port.into()) && self.selector.iter().all(|(key, it)| pod.labels.get(key) == Some(it))
+        self.ports_on(&pod.labels).contains(&pod.port.into())
     }
 }
 
@@ -111,7 +116,7 @@ fn way_to_filter(pod: &Takeover) -> String {
 
 /// A way around the filter that the app's status does not show yet, and that Ready will not announce.
 pub fn news(app: &Value, condition: &str, outcome: &Result<String, Fault>) -> Option<Fault> {
-    let is_quiet = |reason: &str| ["InMesh", "PolicyAdmitsApp", "AppReachable"].contains(&reason);
+    let is_quiet = |reason: &str| ["InMesh", "PolicyAdmitsApp", "AppReachable", "OtherPorts"].contains(&reason);
     outcome.clone().err().filter(|it| is_quiet(&it.reason) && app.condition(condition).text("/reason") != it.reason)
 }
 

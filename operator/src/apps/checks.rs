@@ -121,7 +121,8 @@ fn pods_protected(target: &Target, users: &Users<'_>) -> Result<String, Fault> {
     }
     if let Some(mut fault) = trouble {
         if target.capture == Capture::Redirect && fault.message.contains("PodSecurity") {
-            fault.message.insert_str(0, "capture Redirect needs NET_ADMIN, and filter.capture Takeover does not: ");
+            let fix = format!("set filter.capture, or the annotation {}", protection::CAPTURE);
+            fault.message.insert_str(0, &format!("capture Redirect needs NET_ADMIN, and Takeover does not ({fix}): "));
         }
         return Err(fault);
     }

@@ -47,11 +47,7 @@ impl Gateways {
         pods: &[&Pod],
     ) -> Result<Option<Result<String, Fault>>, Fault> {
         if target.capture != Capture::Gateway {
-            let left = self.deployments.seen.get(app.namespace(), &name(app.name()));
-            if let Some(left) = left.filter(|left| self.deployments.app_of(left) == Some(app.name())) {
-                self.deployments.delete(&left).await?;
-            }
-            return Ok(None);
+            return self.remove(app).await.map(|()| None);
         }
         let written = async {
             let deployment = self.deployments.keep(deployment(app, target, &self.options)).await?;
@@ -63,6 +59,14 @@ impl Gateways {
         match written.await {
             Err(fault) if fault.is_transient() => Err(fault),
             outcome => Ok(Some(outcome)),
+        }
+    }
+
+    /// Its Service and budget go with it.
+    pub async fn remove(&self, app: &Value) -> Result<(), Fault> {
+        match self.deployments.seen.get(app.namespace(), &name(app.name())) {
+            Some(left) if self.deployments.app_of(&left) == Some(app.name()) => self.deployments.delete(&left).await,
+            _ => Ok(()),
         }
     }
 }

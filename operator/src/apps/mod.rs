@@ -6,6 +6,7 @@ mod fence;
 mod gateway;
 mod keeper;
 mod knock;
+mod ports;
 mod upgrades;
 mod workloads;
 
@@ -26,6 +27,7 @@ use self::checks::{Findings, Users};
 use self::fence::Fences;
 use self::gateway::Gateways;
 use self::knock::Knocker;
+use self::ports::InUse;
 use self::upgrades::Upgrades;
 use self::workloads::Workload;
 use crate::cluster::cache::{self, Bell, Cache};
@@ -111,6 +113,9 @@ impl Apps {
         let users = Users::of(id.name(), workloads.iter().map(Arc::as_ref), pods.iter().map(Arc::as_ref));
 
         let (target, mut gateway) = (Target::of(app).ok(), None);
+        if app.at("/spec/filter").is_null() {
+            self.gateways.remove(app).await?;
+        }
         if let (Ok(()), Some(target), Some(trust)) =
             (&verdict, &target, report.as_ref().and_then(|it| it.trust.as_ref()))
         {
@@ -127,11 +132,13 @@ impl Apps {
             }
         }
         let (services, fence) = (self.services.within(id.namespace()), self.fences.outcome(&cache::key(app))?);
-        let misrouted = fence.and_then(|()| bypass::by_service(&services, &users.pods));
+        let mut misrouted = fence.and_then(|()| bypass::by_service(&services, &users.pods));
         let mut advice = Vec::new();
         if let Some(target) = &target {
             metrics::app_pods(realm.as_str(), id.as_str(), self.upgrades.count(target, &users.pods));
-            advice = self.advise(app, target, &users, &misrouted);
+            let in_use = InUse::of(target, &services, &users.pods);
+            misrouted = misrouted.and_then(|()| in_use.check_protected());
+            advice = self.advise(app, target, &users, &misrouted, &in_use);
         }
         let risk = advice.iter().find_map(|(kind, outcome)| bypass::news(app, kind, outcome));
         let serving = report.as_ref().map(|report| &report.serving);
@@ -143,10 +150,18 @@ impl Apps {
         Ok(())
     }
 
-    fn advise(&self, app: &Value, target: &Target, users: &Users<'_>, misrouted: &Result<(), Fault>) -> Vec<Check> {
+    fn advise(
+        &self,
+        app: &Value,
+        target: &Target,
+        users: &Users<'_>,
+        misrouted: &Result<(), Fault>,
+        in_use: &InUse,
+    ) -> Vec<Check> {
         let others = self.fences.others(app.namespace());
         let closed = || bypass::check(target.capture, &users.pods, &others, |address| self.knocker.answers(address));
-        let mut advice = vec![(bypass::CONDITION, misrouted.clone().and_then(|()| closed()))];
+        let outcome = misrouted.clone().and_then(|()| closed());
+        let mut advice = vec![(bypass::CONDITION, outcome.and_then(|message| in_use.check_others().map(|()| message)))];
         if target.capture != Capture::Gateway {
             advice.push(("SidecarsCurrent", self.upgrades.check(app, users)));
         }
