@@ -30,6 +30,7 @@ impl FromStr for Recipient {
 
     #[expect(deprecated, reason = "classic keys are the only ones that age before 1.3 makes")]
     fn from_str(text: &str) -> Result<Self, Error> {
+        let text = text.trim();
         let key: Arc<dyn age::Recipient + Send + Sync> = match text.parse::<age::x25519::Recipient>() {
             Ok(classic) => Arc::new(classic),
             Err(_) => Arc::new(text.parse::<age::pq::Recipient>().map_err(|_| Error::NotARecipient)?),
@@ -40,7 +41,10 @@ impl FromStr for Recipient {
 
 impl Identities {
     pub fn parse(file: &[u8]) -> Result<Self, Error> {
-        let keys = IdentityFile::from_buffer(file).ok().and_then(|file| file.into_identities().ok());
+        // PowerShell saves what age-keygen prints as UTF-16, and pasting adds spaces.
+        let text = Zeroizing::new(rollcall_text::decode(file).map_err(|_| Error::NotAnIdentity)?);
+        let lines = Zeroizing::new(Vec::from_iter(text.lines().map(str::trim)).join("\n"));
+        let keys = IdentityFile::from_buffer(lines.as_bytes()).ok().and_then(|file| file.into_identities().ok());
         keys.filter(|keys| !keys.is_empty()).map(Self).ok_or(Error::NotAnIdentity)
     }
 }
