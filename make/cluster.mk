@@ -8,11 +8,11 @@ CLUSTER := $(CACHE)/cluster
 HARNESS := $(CURDIR)/tests/cluster/harness
 PROGRAMS := rollcall rollcall-server rollcall-filter rollcall-operator
 GENERATE := PATH="$(CARGO_TARGET_DIR)/debug/examples:$(CLUSTER)/bin:$$PATH" deploy/generate
-# They mostly wait for pods, so more of them run at once than there may be cores.
-CLUSTER_TESTS := PATH="$(CLUSTER)/bin:$$PATH" ROLLCALL_TEST_FIXTURES="$(CLUSTER)" RUST_TEST_THREADS=4 \
+# They all start at once, and take turns by what each would disturb.
+CLUSTER_TESTS := PATH="$(CLUSTER)/bin:$$PATH" ROLLCALL_TEST_FIXTURES="$(CLUSTER)" RUST_TEST_THREADS=64 \
   cargo test --locked --workspace --test cluster
 
-.PHONY: image generator manifests check-crds cluster-tools lint-chart test-images test-cluster
+.PHONY: image generator manifests check-crds cluster-tools lint-chart test-images cluster-parts test-cluster
 
 image: ## Write the image of all programs as an OCI archive: make image IMAGE=NAME:TAG ARCHIVE=FILE
 	.ci/install binutils build-essential ca-certificates jq protobuf-compiler umoci
@@ -45,10 +45,15 @@ test-images: cluster-tools ## Write the images that the cluster tests run
 	$(HARNESS)/with-go $(HARNESS)/fixtures "$(CLUSTER)"
 
 ifdef ROLLCALL_TEST_KUBECONFIG
+cluster-parts:
+
 test-cluster:
 	$(CLUSTER_TESTS) -- --skip built_in $(TESTS)
 else
-test-cluster: test-images ## Run the cluster tests on a fresh cluster; TESTS=NAME picks some
+cluster-parts: test-images
 	.ci/install conntrack containernetworking-plugins hostname iproute2 ipset iptables nftables procps runc
+	$(CLUSTER_TESTS) --no-run
+
+test-cluster: cluster-parts ## Run the cluster tests on a fresh cluster; TESTS=NAME picks some
 	$(CLUSTER_TESTS) --config "target.'cfg(unix)'.runner = ['$(HARNESS)/run', '$(CLUSTER)']" -- $(TESTS)
 endif

@@ -2,7 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Corp, OPERATOR, Space, eventually, expect, has_filter, is_ready, release, sample_app, workload};
+use crate::support::{
+    Corp, OPERATOR, Space, await_new_operators, eventually, expect, has_filter, is_ready, release, sample_app, workload,
+};
 
 fn protected(pod: &Value) -> bool {
     has_filter(pod) && is_ready(pod)
@@ -86,7 +88,7 @@ fn a_paused_rollout_is_reported_and_makes_no_more_pods_of_the_old_kind() {
 
 #[test]
 fn with_the_operator_down_annotated_pods_wait_and_all_else_goes_on() {
-    let corp = Corp::alone();
+    let corp = Corp::with_whole_cluster();
     let (space, operator) = (Space::create("down"), Space::existing(OPERATOR));
     let route = space.expose("guarded");
     let url = route.url("http", "down");
@@ -121,10 +123,7 @@ fn with_the_operator_down_annotated_pods_wait_and_all_else_goes_on() {
     assert_eq!(bundle(), before, "a restart of the operator must change nothing for the servers");
 
     release("upgrade", ",filter.resources.requests.cpu=11m");
-    eventually("only the new operators are left", || {
-        let pods = operator.kubectl("get pods --selector app.kubernetes.io/component=operator --output name");
-        expect(pods, |pods| pods.lines().count() == 2)
-    });
+    await_new_operators();
     space.kubectl("annotate deployment/plain rollcall.dev/app=guarded");
     let requests = |pod: Value| pod["spec"]["initContainers"][1]["resources"]["requests"]["cpu"].clone();
     assert_eq!(requests(space.await_pod("plain", protected)), "11m");

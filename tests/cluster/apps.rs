@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use crate::support::{
-    Corp, IMAGE, Route, Space, TOOLS_IMAGE, eventually, expect, has_filter, is_ready, run, sample_app, workload,
+    Corp, IMAGE, Route, Space, TOOLS_IMAGE, confined, eventually, expect, has_filter, is_ready, run, sample_app,
+    workload,
 };
 
 #[test]
@@ -13,8 +14,14 @@ fn edits_reach_the_filter_and_deleting_the_app_closes_it() {
     let route = space.expose("web");
     let url = route.url("http", "edits");
     let health = format!("{url}/healthz");
-    space.apply(&corp.app("web", &url));
+    let mut mistaken = corp.app("web", &url);
+    mistaken["spec"]["filter"]["port"] = 8081.into();
+    space.apply(&mistaken);
     space.apply(&workload("Deployment", "web", sample_app("Web"), Some("web")));
+    assert!(space.await_reason("protectedapp/web", "WrongPort").contains("use only 8080"));
+
+    space.apply(&corp.app("web", &url));
+    space.await_reason("protectedapp/web", "Ready");
     let first = space.await_pod("web", is_ready);
     route.await_status(&health, 401);
 
@@ -71,12 +78,17 @@ fn annotations_alone_have_the_operator_write_the_app() {
     space.kubectl("annotate deployment/web rollcall.dev/realm-");
     space.await_gone("protectedapp/web");
 
-    let annotations = json!({"rollcall.dev/realm": format!("{}/corp", corp.space.name), "rollcall.dev/url": url, "rollcall.dev/groups": "staff"});
-    let metadata = json!({"name": "bare", "annotations": annotations});
-    space.apply(
-        &json!({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": {"containers": [sample_app("Bare")]}}),
-    );
+    space.kubectl(&format!("label namespace {} pod-security.kubernetes.io/enforce=restricted", space.name));
+    let annotations = json!({
+        "rollcall.dev/realm": format!("{}/corp", corp.space.name),
+        "rollcall.dev/url": url,
+        "rollcall.dev/groups": "staff",
+        "rollcall.dev/capture": "Takeover",
+    });
+    let (metadata, container) = (json!({"name": "bare", "annotations": annotations}), confined(sample_app("Bare")));
+    space.apply(&json!({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": {"containers": [container]}}));
     space.await_ready("protectedapp/bare");
+    Route::to(space.get("pod/bare")["status"]["podIP"].as_str().unwrap(), 15101).await_status(&url, 401);
     space.kubectl("delete pod bare");
     space.await_gone("protectedapp/bare");
     space.remove();

@@ -1,15 +1,16 @@
-//! A realm is backed up, lost with all its keys and volumes, and restored: once on its own etcd, once on another's.
+//! A realm is backed up, and restored after it lost its volumes, and again after it lost its keys too.
 
 use std::process::Command;
 
 use rollcall_tests::keys::KeyType;
-use rollcall_tests::program;
+use rollcall_tests::{Visitor, program};
 use serde_json::{Value, json};
 use tempfile::TempDir;
+use tokio::runtime::Runtime;
 
 use crate::support::{
-    Corp, Etcd, Route, Space, TOOLS_IMAGE, attempt, eventually, expect, kubeconfig, realm_manifest, run, secret,
-    users_secret,
+    Corp, Etcd, PASSWORD, Route, Space, TOOLS_IMAGE, Wiki, attempt, eventually, expect, kubeconfig, realm_manifest,
+    run, secret, users_secret,
 };
 
 const REALM: &str = "ssorealm/lab";
@@ -68,7 +69,7 @@ impl Desk<'_> {
         let mut realm = realm_manifest(name, &url);
         realm["spec"]["replicas"] = 1.into();
         realm["spec"]["etcd"] = etcd;
-        realm["spec"]["deletionPolicy"] = "Delete".into();
+        realm["spec"]["allowedApps"] = json!([{"namespaces": ["*"], "hosts": ["*.localhost"]}]);
         realm["spec"]["admins"] = json!({"groups": ["operators"]});
         realm["spec"]["userCertificates"] =
             json!({"issue": {}, "trust": [{"secretRef": {"name": "ca", "key": "ca.crt"}}]});
@@ -85,7 +86,7 @@ impl Drop for Desk<'_> {
 
 #[test]
 fn a_scheduled_backup_restores_a_realm_that_lost_everything() {
-    let corp = Corp::shared();
+    let corp = Corp::shared_for_long();
     let desk = Desk { folder: TempDir::new().unwrap(), corp: &corp, space: Space::existing("backup") };
     let space = &desk.space;
     std::fs::write(desk.folder.path().join("pin"), "a long enough password\n").unwrap();
@@ -97,6 +98,7 @@ fn a_scheduled_backup_restores_a_realm_that_lost_everything() {
     space.apply(&realm);
     space.await_ready(REALM);
 
+    let wiki = Wiki::of_realm_in(space, &corp, "lab", "restored-wiki");
     desk.sign_on_as_admin(&url);
     desk.issue("good.pem");
     desk.rollcall(&format!("admin cert revoke {}", desk.issue("revoked.pem"))).unwrap();
@@ -109,13 +111,59 @@ fn a_scheduled_backup_restores_a_realm_that_lost_everything() {
         assert_eq!(content["entries"].as_object().unwrap().len(), 2, "two certificates, and not the sign-on");
     }
 
+    a_filter_outlasts(&wiki, || starting_afresh_after_a_lost_quorum(&desk, &realm, &url));
+    a_filter_outlasts(&wiki, || the_loss_of_all_keys_and_volumes(&desk, &realm, &url));
+    wiki.space.remove();
+
+    a_realm_on_an_external_etcd_keeps_to_its_prefix(&desk, &Etcd::member(space, "lab", 0), &recipient);
+    space.kubectl("delete ssorealms --all");
+}
+
+/// It needs no restart, and no sign-on from before comes back.
+fn a_filter_outlasts(wiki: &Wiki, disaster_and_restore: impl FnOnce()) {
+    let (runtime, alice) = (Runtime::new().unwrap(), Visitor::new());
+    assert_eq!(runtime.block_on(alice.log_in(&wiki.url, "alice", PASSWORD)).status, 200);
+    disaster_and_restore();
+    eventually("the old sign-on is refused", || {
+        expect(runtime.block_on(alice.fetch(&wiki.url)).status, |it| *it == 401)
+    });
+    wiki.space.await_reason("protectedapp/wiki", "Ready");
+    eventually("a new one works", || {
+        expect(runtime.block_on(Visitor::new().log_in(&wiki.url, "alice", PASSWORD)), |page| page.status == 200)
+    });
+    wiki.assert_never_restarted();
+}
+
+/// By the steps in docs/etcd.md.
+fn starting_afresh_after_a_lost_quorum(desk: &Desk<'_>, realm: &Value, url: &str) {
+    let space = &desk.space;
+    space.kubectl("delete --wait=false pvc/data-lab-etcd-0 pod/lab-etcd-0");
+    eventually("the loss is reported", || {
+        expect(space.await_reason(REALM, "QuorumLost"), |message| message.contains("no data"))
+    });
+
+    space.kubectl("delete ssorealm lab");
+    space.kubectl("delete pvc -l rollcall.dev/realm-name=lab,app.kubernetes.io/component=etcd");
+    space.apply(realm);
+    space.await_ready(REALM);
+    eventually("the empty realm refuses", || {
+        expect(desk.sign_on_with(url, "good.pem").unwrap_err(), |error| error.contains("no record of this certificate"))
+    });
+    assert!(desk.restore("lab", "--from lab.age --keys keep").unwrap().contains("2 of 2 records"));
+    eventually("the old certificate signs on", || desk.sign_on_with(url, "good.pem"));
+}
+
+fn the_loss_of_all_keys_and_volumes(desk: &Desk<'_>, realm: &Value, url: &str) {
+    let space = &desk.space;
+    space.patch_spec(REALM, json!({"deletionPolicy": "Delete"}));
+    space.await_reason(REALM, "Ready");
     space.kubectl("delete ssorealm lab");
     space.await_gone("secret/lab-keys persistentvolumeclaim/data-lab-etcd-0 deployment/lab-server");
     space.await_gone("pods --selector rollcall.dev/realm-name=lab");
-    space.apply(&realm);
+    space.apply(realm);
     space.await_ready(REALM);
     eventually("the new realm refuses", || {
-        expect(desk.sign_on_with(&url, "good.pem").unwrap_err(), |error| error.contains("not from an authority"))
+        expect(desk.sign_on_with(url, "good.pem").unwrap_err(), |error| error.contains("not from an authority"))
     });
 
     let etcd = Etcd::member(space, "lab", 0);
@@ -124,12 +172,9 @@ fn a_scheduled_backup_restores_a_realm_that_lost_everything() {
     assert_eq!(records(), [""; 0]);
     assert!(desk.restore("lab", "--from scheduled.age --keys replace").unwrap().contains("2 of 2 records"));
     assert_eq!(records().len(), 2);
-    eventually("the old certificate signs on", || desk.sign_on_with(&url, "good.pem"));
-    assert!(desk.sign_on_with(&url, "revoked.pem").unwrap_err().contains("revoked"));
+    eventually("the old certificate signs on", || desk.sign_on_with(url, "good.pem"));
+    assert!(desk.sign_on_with(url, "revoked.pem").unwrap_err().contains("revoked"));
     assert!(desk.restore("lab", "--from lab.age").unwrap().contains("0 of 2 records written. Its keys are unchanged"));
-
-    a_realm_on_an_external_etcd_keeps_to_its_prefix(&desk, &etcd, &recipient);
-    space.kubectl("delete ssorealms --all");
 }
 
 /// Leaves that file in `scheduled.age`.

@@ -3,7 +3,9 @@
 use etcd_client::DeleteOptions;
 use serde_json::{Value, json};
 
-use crate::support::{Corp, Etcd, Space, eventually, expect, is_ready, realm_manifest, users_secret};
+use crate::support::{
+    Corp, Etcd, Space, TOOLS_IMAGE, confined, eventually, expect, is_ready, realm_manifest, run, users_secret,
+};
 
 const REALM: &str = "ssorealm/lab";
 const QUOTA_MIB: usize = 12;
@@ -50,7 +52,7 @@ impl Lab {
 
 #[test]
 fn etcd_grows_rolls_heals_and_is_never_wiped() {
-    let _corp = Corp::shared();
+    let _corp = Corp::apart();
     let lab = Lab(Space::existing("etcd"));
     let mut realm = realm_manifest("lab", "https://lab.example.com");
     realm["spec"]["replicas"] = 1.into();
@@ -70,6 +72,7 @@ fn etcd_grows_rolls_heals_and_is_never_wiped() {
 
     space_is_reclaimed_and_the_alarm_cleared(&lab);
     a_bad_image_costs_one_member_and_a_good_change_reaches_all(&lab);
+    a_volume_that_forgot_its_last_writes_is_replaced(&lab);
     a_lost_volume_is_replaced_while_growing_to_five(&lab);
     lab.change(json!({"members": 3}));
     lab.0.await_reason(REALM, "CannotShrink");
@@ -125,6 +128,35 @@ fn a_bad_image_costs_one_member_and_a_good_change_reaches_all(lab: &Lab) {
         expect((up, untouched()), |progress| *progress == (3, 0))
     });
     lab.0.await_reason(REALM, "Ready");
+}
+
+/// As is that of a member which was emptied just after its first start, and then let in again.
+fn a_volume_that_forgot_its_last_writes_is_replaced(lab: &Lab) {
+    let mounts = json!([{"name": "data", "mountPath": "/volume"}]);
+    lab.0.apply(&json!({"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "hand"}, "spec": {
+        "nodeName": lab.0.get("pod/lab-etcd-2")["spec"]["nodeName"],
+        "terminationGracePeriodSeconds": 0,
+        "containers": [confined(json!({"name": "hand", "image": TOOLS_IMAGE, "volumeMounts": mounts}))],
+        "volumes": [{"name": "data", "persistentVolumeClaim": {"claimName": "data-lab-etcd-2"}}],
+    }}));
+    lab.0.await_ready("pod/hand");
+    let (witness, victim) = (lab.member(1), lab.member(2));
+    let (voters, volumes) = (witness.voters(), lab.uids("persistentvolumeclaims"));
+    // A new leader would know nothing of what it had, and simply send it the rest.
+    eventually("it follows", || {
+        let _ = victim.attempt(async |etcd| etcd.move_leader(voters[1]).await);
+        expect(victim.attempt(async |etcd| etcd.status().await)?.leader(), |leader| ![0, voters[2]].contains(leader))
+    });
+    let on_volume = |script: &str| run(lab.0.command("exec hand -- sh -c").arg(format!("cd /volume && {script}")));
+    on_volume("busybox cp -a data earlier");
+    eventually("it takes a write", || victim.attempt(async |etcd| etcd.put("recent", "", None).await));
+    on_volume("busybox mv data later && busybox mv earlier data");
+    lab.0.kubectl("delete pod hand lab-etcd-2");
+
+    eventually("it is back as a new member", || expect(witness.voters(), |now| now.len() == 3 && *now != voters));
+    lab.await_members(3);
+    assert_eq!(lab.member(2).keys("recent"), ["recent"]);
+    assert_eq!(lab.uids("persistentvolumeclaims")[..2], volumes[..2]);
 }
 
 fn a_lost_volume_is_replaced_while_growing_to_five(lab: &Lab) {

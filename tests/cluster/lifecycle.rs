@@ -9,22 +9,23 @@ use serde_json::{Value, json};
 use tokio::runtime::Runtime;
 
 use crate::support::{
-    Corp, IMAGE, OPERATOR, PASSWORD, Repeated, Space, USERS, WEBHOOK_SECRET, Wiki, attempt, eventually, expect, helm,
-    release, release_of, repository, run, sample_app, users_secret,
+    Corp, IMAGE, LATER_IMAGE, OPERATOR, PASSWORD, Repeated, Route, SHORT_LIFETIME, Space, TOOLS_IMAGE, USERS,
+    WEBHOOK_SECRET, Wiki, attempt, await_scheduled_successor, eventually, expect, helm, release, release_of,
+    repository, run, sample_app, users_secret, workload,
 };
+use crate::upgrades::Sidecars;
 
 const CRD: &str = "crd/ssorealms.rollcall.dev";
 
 #[test]
-fn upgrades_a_restart_of_the_servers_and_a_new_webhook_ca_fail_no_request() {
+fn upgrades_a_restart_of_the_servers_and_new_webhook_cas_fail_no_request() {
     let corp = Corp::alone();
+    let sidecars = Sidecars::start(&corp);
     let (wiki, operator) = (Wiki::start(&corp, "corp", "upgrade"), Space::existing(OPERATOR));
-    let await_servers = |policy: &str| {
-        let deployed = || {
-            corp.space.get("deployment/corp-server")["spec"]["template"]["spec"]["containers"][0]["imagePullPolicy"]
-                .clone()
-        };
-        eventually("the servers' template follows", || expect(deployed(), |it| it == policy));
+    sidecars.await_current();
+    let await_servers = |image: &str| {
+        let deployed = || corp.space.get("deployment/corp-server")["spec"]["template"]["spec"]["containers"][0].clone();
+        eventually("the servers' template follows", || expect(deployed(), |it| it["image"] == image));
         corp.space.kubectl("rollout status deployment/corp-server --timeout=4m");
     };
     let load = wiki.load();
@@ -34,27 +35,33 @@ fn upgrades_a_restart_of_the_servers_and_a_new_webhook_ca_fail_no_request() {
         attempt(&mut Space::existing("upgrade").command("create --dry-run=server --filename -"), &pod.to_string())
             .unwrap();
     });
+    let trusted = || {
+        let mut command = operator.command("get mutatingwebhookconfiguration rollcall --template");
+        run(command.arg("{{range .webhooks}}{{base64decode .clientConfig.caBundle}}{{end}}"))
+    };
     let old_authority = operator.secret_file(WEBHOOK_SECRET, "ca.crt");
     operator.kubectl(&format!("annotate secret {WEBHOOK_SECRET} rollcall.dev/rotate=now"));
 
-    // A later release: its CRD differs, and so do its operators and servers.
+    // A later release: its CRD differs, and so do its operators, servers and sidecars.
     let later = tempfile::tempdir().unwrap();
     run(Command::new("cp").arg("-R").arg(repository("charts/rollcall/.")).arg(later.path()));
     let definition = later.path().join("definitions/ssorealms.yaml");
     let text = std::fs::read_to_string(&definition).unwrap();
     std::fs::write(&definition, text.replacen("name: Age", "name: Later", 1)).unwrap();
-    release_of(later.path(), "upgrade", ",image.pullPolicy=Never");
+    release_of(later.path(), "upgrade", ",image.tag=later");
     assert!(operator.get(CRD).to_string().contains("\"Later\""));
-    await_servers("Never");
-
-    release("upgrade", "");
-    corp.space.kubectl("rollout restart deployment/corp-server");
-    await_servers("IfNotPresent");
+    sidecars.are_upgraded_on_request_and_a_workload_that_fails_holds_up_the_next();
+    wiki.space.await_condition("protectedapp/wiki", "SidecarsCurrent", "EarlierRelease");
+    await_servers(LATER_IMAGE);
     eventually("the webhooks' old CA is trusted no more", || {
-        let mut command = operator.command("get mutatingwebhookconfiguration rollcall --template");
-        let trusted = run(command.arg("{{range .webhooks}}{{base64decode .clientConfig.caBundle}}{{end}}"));
-        expect(trusted, |pem| pem.contains("BEGIN") && !pem.contains(&old_authority))
+        expect(trusted(), |pem| pem.contains("BEGIN") && !pem.contains(&old_authority))
     });
+
+    let requested_authority = operator.secret_file(WEBHOOK_SECRET, "ca.crt");
+    release("upgrade", &format!(",webhook.authorityLifetime={SHORT_LIFETIME}"));
+    corp.space.kubectl("rollout restart deployment/corp-server");
+    await_servers(IMAGE);
+    await_scheduled_successor(&requested_authority, trusted);
     corp.space.await_ready("ssorealm/corp");
     load.into_iter().chain([admissions]).for_each(Repeated::finish);
     wiki.assert_never_restarted();
@@ -64,7 +71,7 @@ fn upgrades_a_restart_of_the_servers_and_a_new_webhook_ca_fail_no_request() {
 #[test]
 fn a_realm_recovers_by_itself_from_an_uninstall_that_outlasts_every_certificate() {
     const LIFETIME: Duration = Duration::from_secs(60);
-    let corp = Corp::alone();
+    let corp = Corp::with_whole_cluster();
     let (space, operator) = (&corp.space, Space::existing(OPERATOR));
     release("upgrade", ",webhook.authorityLifetime=1m,webhook.certificateLifetime=1m");
     let lifetimes = ["authority", "certificate", "key", "etcdAuthority", "etcdCertificate"];
@@ -125,11 +132,25 @@ fn the_plain_manifests_run_the_examples() {
     kubectl("apply", "deploy/examples/realm.yaml");
     space.patch_spec("ssorealm/corp", json!({"replicas": 1, "etcd": {"pods": {"image": "localhost/etcd:test"}}}));
     space.await_ready("ssorealm/corp");
-    kubectl("apply", "deploy/examples/shorthand.yaml");
-    space.await_ready("protectedapp/hello");
+    let apps = ["shorthand", "wiki", "database"].map(|name| format!("deploy/examples/{name}.yaml"));
+    apps.iter().for_each(|path| kubectl("apply", path));
+    // It answers in HTTP, so that curl can tell whether it is reached.
+    let database = json!({"name": "app", "image": TOOLS_IMAGE, "command": ["busybox", "httpd", "-f", "-p", "5432"]});
+    space.apply(&workload("StatefulSet", "postgres", database, Some("database")));
+    space.apply(&workload("Deployment", "wiki", sample_app("Wiki"), Some("wiki")));
+    ["hello", "wiki", "database"].iter().for_each(|app| space.await_ready(&format!("protectedapp/{app}")));
     space.expose("hello").await_status("http://hello.example.com", 401);
+    let wiki = space.expose("wiki");
+    wiki.await_status("http://wiki.example.com/healthz", 200);
+    assert_eq!(wiki.status("http://wiki.example.com/admin"), Ok(401));
+    eventually("the database answers inside its pod", || {
+        let inside = space.attempt("exec postgres-0 --container app -- busybox wget -O - http://127.0.0.1:5432/");
+        expect(inside.err().unwrap_or_default(), |complaint| complaint.contains("404"))
+    });
+    let address = space.get("pod/postgres-0")["status"]["podIP"].clone();
+    Route::to(address.as_str().unwrap(), 5432).status("http://db.example.com").unwrap_err();
 
-    kubectl("delete", "deploy/examples/shorthand.yaml");
+    apps.iter().for_each(|path| kubectl("delete", path));
     kubectl("delete", "deploy/examples/realm.yaml");
     kubectl("delete", "deploy/rollcall.yaml");
     space.remove();

@@ -16,7 +16,7 @@ const REALM: &str = "ssorealm/lab";
 
 #[test]
 fn a_realm_that_cannot_start_says_why_and_starts_once_that_is_fixed() {
-    let _corp = Corp::shared();
+    let _corp = Corp::shared_for_long();
     let mut realm = realm_manifest("lab", "https://lab.example.com");
     let unlisted = Space::create("unlisted");
     unlisted.apply(&realm);
@@ -78,7 +78,7 @@ fn curl(folder: &Path, arguments: &str) -> Result<String, String> {
 
 #[test]
 fn a_realms_settings_are_applied_and_drift_is_undone() {
-    let _corp = Corp::shared();
+    let _corp = Corp::shared_for_long();
     let (space, folder) = (Space::existing(SPARE[0]), tempfile::tempdir().unwrap());
     let url = Route::to_service(&space, "lab", 443).url("https", "lab");
     let await_login_page =

@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use tokio::runtime::Runtime;
 
 use crate::support::{
-    Client, Corp, OPERATOR, PASSWORD, Repeated, Space, TOOLS_IMAGE, Wiki, eventually, expect, leader, openssl, run,
-    secret,
+    Client, Corp, OPERATOR, PASSWORD, Repeated, SHORT_LIFETIME, Space, TOOLS_IMAGE, Wiki, await_scheduled_successor,
+    eventually, expect, leader, openssl, run, secret,
 };
 
 fn is_done(request: &str) -> impl Fn(&Value) -> bool {
@@ -112,10 +112,10 @@ fn issue_authority(space: &Space, folder: &Path, new_key: &str, extensions: &str
 }
 
 #[test]
-fn a_realm_with_a_ca_from_cert_manager_follows_its_renewal_and_shares_nothing_with_its_neighbour() {
+fn a_realm_follows_a_ca_from_cert_manager_then_its_own_schedule_and_shares_nothing_with_its_neighbour() {
     const REALM: &str = "ssorealm/annex";
     const EC: &str = "ecparam -genkey -name prime256v1 -noout -out tls.key";
-    let corp = Corp::shared();
+    let corp = Corp::shared_for_long();
     let (space, folder) = (&corp.space, tempfile::tempdir().unwrap());
     openssl(folder.path(), "req -x509 -newkey rsa:2048 -nodes -keyout ca.key -out ca.crt -subj /CN=Root -days 365");
     let first = issue_authority(space, folder.path(), "genrsa -traditional -out tls.key 2048", "");
@@ -123,6 +123,9 @@ fn a_realm_with_a_ca_from_cert_manager_follows_its_renewal_and_shares_nothing_wi
     let wiki = Wiki::start(&corp, "annex", "annex-wiki");
     assert_eq!(wiki.trust()["authoritiesPem"], first, "the root above it must not be trusted");
     let (load, first_key) = (wiki.load(), wiki.trust()["listKeys"][0].clone());
+    let etcd_trust = || space.secret_file("annex-etcd", "ca.crt");
+    let first_etcd_ca = etcd_trust();
+    space.patch_spec(REALM, json!({"pki": {"etcdAuthorityLifetime": SHORT_LIFETIME}}));
 
     issue_authority(space, folder.path(), EC, "-addext basicConstraints=critical,CA:FALSE");
     assert!(space.await_reason(REALM, "SecretInvalid").contains("isCA"));
@@ -135,6 +138,13 @@ fn a_realm_with_a_ca_from_cert_manager_follows_its_renewal_and_shares_nothing_wi
     eventually("the signing key is replaced on schedule", || {
         expect(wiki.trust(), |trust| trust["listKeys"][0] != first_key)
     });
+
+    let trust = || wiki.trust()["authoritiesPem"].as_str().unwrap().to_owned();
+    space.patch_spec(REALM, json!({"pki": {"authoritySecretName": null}}));
+    let its_own = eventually("the realm makes its own CA again", || expect(trust(), |pem| !pem.contains(&renewed)));
+    space.patch_spec(REALM, json!({"pki": {"authorityLifetime": SHORT_LIFETIME}}));
+    await_scheduled_successor(&its_own, trust);
+    await_scheduled_successor(&first_etcd_ca, etcd_trust);
     space.await_reason(REALM, "Ready");
     load.into_iter().for_each(Repeated::finish);
     wiki.assert_never_restarted();

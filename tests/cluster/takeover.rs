@@ -4,20 +4,10 @@ use rollcall_tests::Visitor;
 use serde_json::{Value, json};
 
 use crate::support::{
-    Corp, OPERATOR, PASSWORD, Space, TOOLS_IMAGE, eventually, expect, is_ready, sample_app, workload,
+    Corp, OPERATOR, PASSWORD, Space, TOOLS_IMAGE, confined, eventually, expect, is_ready, sample_app, workload,
 };
 
 const APP: &str = "protectedapp/web";
-
-fn confined(mut container: Value) -> Value {
-    container["securityContext"] = json!({
-        "runAsNonRoot": true,
-        "allowPrivilegeEscalation": false,
-        "capabilities": {"drop": ["ALL"]},
-        "seccompProfile": {"type": "RuntimeDefault"},
-    });
-    container
-}
 
 fn policy(name: &str, rules: Value) -> Value {
     let spec = json!({"podSelector": {"matchLabels": {"app": "web"}}, "ingress": rules});

@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 
 /// Only a failing test waits this long.
 const PATIENCE: Duration = Duration::from_secs(240);
+const LEAST_PAUSE: Duration = Duration::from_millis(300);
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
 /// Its output, or what it complained of.
 pub fn attempt(command: &mut Command, input: &str) -> Result<String, String> {
@@ -34,10 +36,12 @@ pub fn openssl(folder: &Path, arguments: &str) {
 pub fn eventually<T>(what: &str, mut check: impl FnMut() -> Result<T, String>) -> T {
     let start = Instant::now();
     loop {
+        let began = Instant::now();
         match check() {
             Ok(value) => return value,
             Err(last) if start.elapsed() > PATIENCE => panic!("gave up waiting until {what}; last seen: {last}"),
-            Err(_) => std::thread::sleep(Duration::from_secs(1)),
+            // Looking must leave the processor to what is waited for.
+            Err(_) => std::thread::sleep((began.elapsed() * 8).clamp(LEAST_PAUSE, LONGEST_PAUSE)),
         }
     }
 }

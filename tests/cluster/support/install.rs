@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::{LazyLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::sync::LazyLock;
 
 use rollcall_tests::keys::Organisation;
 use serde_json::{Value, json};
@@ -14,12 +14,14 @@ pub const OPERATOR: &str = "operator";
 /// Realms may run here, but `corp` does not.
 pub const SPARE: [&str; 4] = ["spare", "stuck", "etcd", "backup"];
 pub const IMAGE: &str = "localhost/rollcall:test";
+/// The same programs under another tag, which stand for a later release.
+pub const LATER_IMAGE: &str = "localhost/rollcall:later";
 pub const TOOLS_IMAGE: &str = "localhost/rollcall-tools:test";
 pub const PASSWORD: &str = "correct horse battery staple";
 /// Only the ssh test signs erin on: all tests share one address, which any sign-on of hers would admit.
 pub const USERS: [(&str, &str); 4] = [("alice", "staff"), ("bob", "guests"), ("dave", "operators"), ("erin", "shell")];
 
-static CORP: LazyLock<RwLock<Corp>> = LazyLock::new(|| RwLock::new(install()));
+pub(super) static CORP: LazyLock<Corp> = LazyLock::new(install);
 
 pub struct Corp {
     pub space: Space,
@@ -29,15 +31,6 @@ pub struct Corp {
 }
 
 impl Corp {
-    pub fn shared() -> RwLockReadGuard<'static, Self> {
-        CORP.read().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// For a test that would disturb the others.
-    pub fn alone() -> RwLockWriteGuard<'static, Self> {
-        CORP.write().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// With its current revocation list.
     pub fn publish_authority(&self) {
         let files =

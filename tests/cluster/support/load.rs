@@ -20,11 +20,15 @@ pub struct Wiki {
 
 impl Wiki {
     pub fn start(corp: &Corp, realm: &str, namespace: &str) -> Self {
+        Self::of_realm_in(&corp.space, corp, realm, namespace)
+    }
+
+    pub fn of_realm_in(home: &Space, corp: &Corp, realm: &str, namespace: &str) -> Self {
         let space = Space::create(namespace);
         let route = space.expose("wiki");
         let url = route.url("http", namespace);
         let mut app = corp.app("wiki", &url);
-        app["spec"]["realmRef"]["name"] = realm.into();
+        app["spec"]["realmRef"] = json!({"name": realm, "namespace": home.name});
         app["spec"]["access"]["groups"] = json!(["staff", "operators"]);
         space.apply(&app);
         space.apply(&workload("Deployment", "wiki", sample_app("Wiki"), Some("wiki")));

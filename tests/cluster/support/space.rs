@@ -3,9 +3,10 @@
 use std::path::Path;
 use std::process::Command;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use super::{OPERATOR, attempt, eventually, expect, run, secret};
+use super::{OPERATOR, api, attempt, eventually, expect, run, secret};
 
 /// On every namespace that the tests make.
 pub(super) const LABEL: &str = "rollcall.dev/test";
@@ -35,7 +36,7 @@ impl Space {
     pub fn create(name: &str) -> Self {
         let space = Self::existing(name);
         space.apply(&json!({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": space.name, "labels": {LABEL: "true"}}}));
-        eventually("pods can be made", || space.attempt("get serviceaccount default"));
+        eventually("pods can be made", || space.try_get("serviceaccount/default"));
         space
     }
 
@@ -77,12 +78,14 @@ impl Space {
     }
 
     pub fn secret_file(&self, name: &str, file: &str) -> String {
-        let template = format!(r#"{{{{index .data "{file}" | base64decode}}}}"#);
-        run(self.command(&format!("get secret {name} --template")).arg(template))
+        let secret = self.get(&format!("secret/{name}"));
+        String::from_utf8(BASE64_STANDARD.decode(secret["data"][file].as_str().unwrap()).unwrap()).unwrap()
     }
 
     pub fn try_get(&self, resource: &str) -> Result<Value, String> {
-        Ok(serde_json::from_str(&self.attempt(&format!("get {resource} --output json"))?).unwrap())
+        api::get(&self.name, resource).unwrap_or_else(|| {
+            Ok(serde_json::from_str(&self.attempt(&format!("get {resource} --output json"))?).unwrap())
+        })
     }
 
     #[track_caller]
@@ -107,7 +110,7 @@ impl Space {
 
     #[track_caller]
     pub fn await_ready(&self, resource: &str) {
-        self.kubectl(&format!("wait {resource} --for=create --timeout=1m"));
+        eventually(&format!("{resource} exists"), || self.try_get(resource));
         self.kubectl(&format!("wait {resource} --for=condition=Ready --timeout=4m"));
     }
 
@@ -134,7 +137,10 @@ impl Space {
     #[track_caller]
     pub fn await_event(&self, text: &str) {
         eventually(&format!("an event says {text:?}"), || {
-            expect(self.kubectl("get events"), |events| events.contains(text))
+            let events = self.try_get("events")?["items"].as_array().cloned().unwrap_or_default();
+            let says =
+                |event: &Value| format!("{}: {}", event["reason"], event["message"].as_str().unwrap_or_default());
+            expect(Vec::from_iter(events.iter().map(says)), |all| all.iter().any(|said| said.contains(text)))
         });
     }
 

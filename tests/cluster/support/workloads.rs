@@ -15,6 +15,17 @@ pub fn sample_app(name: &str) -> Value {
     })
 }
 
+/// Makes a container meet the Pod Security level `restricted`.
+pub fn confined(mut container: Value) -> Value {
+    container["securityContext"] = json!({
+        "runAsNonRoot": true,
+        "allowPrivilegeEscalation": false,
+        "capabilities": {"drop": ["ALL"]},
+        "seccompProfile": {"type": "RuntimeDefault"},
+    });
+    container
+}
+
 /// A Deployment, StatefulSet or DaemonSet. With `app`, it is annotated from the start.
 pub fn workload(kind: &str, name: &str, container: Value, app: Option<&str>) -> Value {
     let annotations = app.map_or(json!({}), |app| json!({"rollcall.dev/app": app}));
