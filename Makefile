@@ -14,7 +14,11 @@ include make/*.mk
 help: ## List these targets
 	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:[^#]*## /\t/' | sort | expand -t 16
 
-test: lint test-unit test-e2e test-cluster ## Install what is missing, then run every check and test
+# The cluster tests mostly wait, so the linters get the processor time that they leave.
+test: test-unit test-e2e cluster-parts ## Install what is missing, then run every check and test
+	nice -n 19 $(MAKE) lint >"$(CACHE)/lint.log" 2>&1 & \
+	  $(MAKE) --assume-old=cluster-parts test-cluster; failed=$$?; \
+	  wait $$! || failed=1; cat "$(CACHE)/lint.log"; exit $$failed
 
 build-tools:
 	.ci/install build-essential protobuf-compiler
