@@ -30,7 +30,7 @@ impl FromStr for Recipient {
 
     #[expect(deprecated, reason = "classic keys are the only ones that age before 1.3 makes")]
     fn from_str(text: &str) -> Result<Self, Error> {
-        let text = text.trim();
+        let text = text.trim_start_matches('\u{feff}').trim();
         let key: Arc<dyn age::Recipient + Send + Sync> = match text.parse::<age::x25519::Recipient>() {
             Ok(classic) => Arc::new(classic),
             Err(_) => Arc::new(text.parse::<age::pq::Recipient>().map_err(|_| Error::NotARecipient)?),

@@ -140,3 +140,14 @@ fn a_folder_keeps_a_realms_newest_backups_and_every_other_file() {
     left.sort();
     assert_eq!(left, ["sso.corp.19700101T000001Z.age", "sso.corp.19700101T000007Z.age", others[0], others[1]]);
 }
+
+#[test]
+#[expect(deprecated, reason = "most users' keys are of this kind")]
+fn keys_are_read_as_windows_saves_them() {
+    let identity = age::x25519::Identity::generate();
+    let recipient: Recipient = format!("\u{feff}{}\r", identity.to_public()).parse().unwrap();
+    let text = format!("\u{feff}# created today\r\n  {} \r\n", identity.to_string().expose_secret());
+    let identities = Identities::parse(&Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes))).unwrap();
+    let file = encryption::encrypt(b"content", &[recipient]).unwrap();
+    assert_eq!(*encryption::decrypt(&file, &identities).unwrap(), b"content");
+}
