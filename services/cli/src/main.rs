@@ -54,6 +54,9 @@ enum Admin {
     /// List and end sign-ons. Sign on as an administrator first
     #[command(subcommand)]
     Sessions(client::sessions::Command),
+    /// List and reset users' second factors. Sign on as an administrator first
+    #[command(subcommand)]
+    Factors(client::factors::Command),
     /// Issue, list and revoke users' certificates. Sign on as an administrator first
     #[command(subcommand)]
     Cert(client::certificates::Command),
@@ -86,6 +89,7 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Logout(args) => client::logout::run(args).await.map_err(client::failure),
         Command::Agent => rollcall_client::agent::run().await.map_err(client::failure),
         Command::Admin(Admin::Sessions(command)) => client::sessions::run(command).await.map_err(client::failure),
+        Command::Admin(Admin::Factors(command)) => client::factors::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Cert(command)) => client::certificates::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Users(args)) => client::users::run(*args).await.map_err(client::failure),
         Command::Admin(Admin::Audit(args)) => client::audit::run(args).await.map_err(client::failure),

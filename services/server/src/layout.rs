@@ -69,6 +69,14 @@ pub(crate) fn certificate(serial: &str) -> String {
     format!("{CERTIFICATES}{serial}")
 }
 
+pub(crate) fn factors(handle: [u8; 16]) -> String {
+    format!("{}{}", rollcall_backup::FACTORS, crypto::hex(&handle))
+}
+
+pub(crate) fn code_failures(handle: [u8; 16]) -> String {
+    format!("failures/code/{}", crypto::hex(&handle))
+}
+
 /// Marks a ticket, challenge, grant or request as used.
 pub(crate) fn spent(id: &[u8]) -> String {
     format!("spent/{}", crypto::hex(&crypto::sha256(id)))

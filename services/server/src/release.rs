@@ -2,6 +2,7 @@
 
 use rollcall_identity::User;
 use rollcall_protocol::ids::AppId;
+use rollcall_protocol::methods::{Demand, LOGINS, Proofs, SECOND_FACTORS};
 use rollcall_protocol::settings::{Release, is_released};
 use rollcall_protocol::time::Timestamp;
 
@@ -10,7 +11,7 @@ use crate::sign_ons::Live;
 /// How sure the realm is of who is there.
 pub(crate) struct Assurance {
     pub methods: Vec<String>,
-    /// When the user last logged in.
+    /// When the user last logged in. A one-time code by itself is no login.
     pub authenticated: Timestamp,
     pub multi_factor: bool,
 }
@@ -23,10 +24,12 @@ impl Live {
     }
 
     pub(crate) fn assurance(&self) -> Assurance {
+        let proofs = Proofs::of(&self.row);
+        let logins = proofs.0.iter().filter(|(method, _)| LOGINS.contains(&method.as_str()));
         Assurance {
             methods: self.row.methods.clone(),
-            authenticated: Timestamp(self.row.created_ms),
-            multi_factor: false,
+            authenticated: logins.map(|(_, at)| *at).max().unwrap_or(Timestamp(self.row.created_ms)),
+            multi_factor: proofs.meets(&Demand::any_of(&SECOND_FACTORS, None), Timestamp(0)),
         }
     }
 }

@@ -4,9 +4,12 @@ use std::time::Duration;
 
 use rollcall_identity::User;
 use rollcall_protocol::crypto;
+use rollcall_protocol::methods::Proofs;
 use rollcall_protocol::settings::{AppSettings, RealmSettings, SessionSettings};
 use rollcall_protocol::stored::SignOn;
 use rollcall_protocol::time::Timestamp;
+
+use crate::demands;
 
 /// Why a sign-on ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,13 +86,16 @@ pub(crate) fn conform(row: &mut SignOn, user: &User, settings: &RealmSettings, n
     let sessions = &settings.sessions;
     row.subject.clone_from(&user.subject);
     row.username.clone_from(&user.username);
-    row.identity_version = identity_version(user);
-    row.passes.retain(|app, _| settings.apps.get(app.as_str()).is_some_and(|app| admits(app, user)));
+    row.identity_version = identity_version(user, row);
+    let proofs = Proofs::of(row);
+    let may_enter =
+        |app: &AppSettings| admits(app, user) && demands::unmet(&proofs, settings, Some(app), now).is_none();
+    row.passes.retain(|app, _| settings.apps.get(app.as_str()).is_some_and(may_enter));
     let by_address = |app: &AppSettings| app.filter.as_ref().is_some_and(|filter| filter.by_address.is_some());
     // A browser's traffic keeps it signed on from anywhere, so its address has a clock of its own.
     let moved_on = is_browser(row) && Timestamp(row.address_seen_ms) + sessions.browser_idle_timeout <= now;
     let is_there = row.address_seen_ms > 0 && !moved_on;
-    let gated = settings.apps.iter().filter(|(_, app)| is_there && by_address(app) && admits(app, user));
+    let gated = settings.apps.iter().filter(|(_, app)| is_there && by_address(app) && may_enter(app));
     row.address_apps = gated.map(|(id, _)| id.to_string()).collect();
     row.deadline_ms = row.deadline_ms.min(last_moment(row, sessions).0.0);
     // A client learns a shorter timeout from its next check-in, so it keeps its deadline until then.
@@ -112,8 +118,9 @@ fn last_moment(row: &SignOn, sessions: &SessionSettings) -> (Timestamp, Cause) {
 }
 
 /// Changes when anything does that a filter may have cached.
-fn identity_version(user: &User) -> u64 {
-    let described = serde_json::to_vec(&(&user.username, &user.name, &user.email, &user.groups, &user.attributes));
+fn identity_version(user: &User, row: &SignOn) -> u64 {
+    let described =
+        serde_json::to_vec(&(&user.username, &user.name, &user.email, &user.groups, &user.attributes, &row.proved_ms));
     u64::from_be_bytes(crypto::prefix(&crypto::sha256(&described.unwrap_or_default())))
 }
 

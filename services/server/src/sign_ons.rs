@@ -6,18 +6,20 @@ use std::time::Duration;
 use rollcall_identity::User;
 use rollcall_protocol::control::Position;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
+use rollcall_protocol::methods::{Demand, PASSWORD, Proofs};
+use rollcall_protocol::settings::AppSettings;
 use rollcall_protocol::sign_on::Session;
 use rollcall_protocol::stored::{self, Ending, SignOn};
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
 use rollcall_store::{Commit, Revision};
 
-use crate::layout;
 use crate::realm::Realm;
 use crate::rules::{self, Cause};
 use crate::server::{Failure, Server};
 use crate::table::Row;
 use crate::web::Visit;
+use crate::{demands, layout};
 
 const MAX_SIGN_ONS: usize = 1_000_000;
 /// Past this, a user's least recently used sign-on ends.
@@ -40,6 +42,16 @@ pub(crate) struct Live {
 }
 
 impl Live {
+    /// What keeps it out of an app, or with no app out of the realm's own pages.
+    pub(crate) fn unmet_demand<'a>(&'a self, app: Option<&'a AppSettings>) -> Option<&'a Demand> {
+        demands::unmet(&Proofs::of(&self.row), self.realm.settings(), app, clock::now())
+    }
+
+    /// A sign-on that began before the demand was made may not.
+    pub(crate) fn meets_realms_demand(&self) -> bool {
+        self.unmet_demand(None).is_none()
+    }
+
     /// Records where its owner is now.
     pub(crate) fn seen(&mut self, visit: &Visit) {
         (self.row.address, self.row.address_seen_ms) = (visit.address.to_string(), visit.address_seen_ms());
@@ -69,6 +81,14 @@ impl Server {
         let realm = self.realm_at_least(row.generation).await?;
         rules::check_in(&mut row, &realm.settings().sessions, clock::now());
         let (row, _) = self.review(&realm, &row).await?.map_err(|_| Failure::Ended)?;
+        if let Some(demand) = demands::unmet(&Proofs::of(&row), realm.settings(), None, clock::now()) {
+            return Err(Failure::Denied(format!("this realm needs {demand}; log in with a browser")));
+        }
+        // A client has the word of a browser that was let in, and a password by itself has nobody's.
+        let is_password_alone = rules::is_browser(&row) && row.methods == [PASSWORD];
+        if is_password_alone && self.asks_for_second_factor(&realm, &row.subject).await? {
+            return Err(Failure::Denied(format!("{} has a second factor, so a password is not enough", row.username)));
+        }
         let (total, mut own) = self.view.read(|table| {
             let own = table.rows_of(&row.subject).map(|(id, row)| (row.sign_on.checked_in_ms, id));
             (table.rows().len(), own.collect::<Vec<_>>())
@@ -177,6 +197,9 @@ impl Server {
         let enter = |live: &mut Live| {
             if !live.realm.settings().apps.get(app).is_some_and(|app| rules::admits(app, &live.user)) {
                 return Err(Failure::Denied(format!("{} has no access to {app}; ask its owner", live.user.username)));
+            }
+            if let Some(demand) = live.unmet_demand(live.realm.settings().apps.get(app)) {
+                return Err(Failure::Denied(format!("{app} needs {demand}")));
             }
             if is_check_in && rules::is_browser(&live.row) {
                 rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());

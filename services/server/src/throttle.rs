@@ -7,8 +7,10 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use rollcall_factors::handle;
 use rollcall_identity::User;
 use rollcall_protocol::crypto::{self, SecretText};
+use rollcall_protocol::methods::MethodKind;
 use rollcall_protocol::stored::{self, Failures};
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
@@ -22,6 +24,8 @@ use crate::turns::{Turns, network};
 const WINDOW: Duration = Duration::from_secs(600);
 const FAILURES_PER_ACCOUNT: u32 = 10;
 const FAILURES_PER_ADDRESS: u32 = 100;
+/// Three codes in a million are right at any moment, so these get fewer tries than passwords.
+const FAILED_CODES_PER_USER: u32 = 5;
 const BUCKETS: u32 = 1 << 18;
 const LOGINS_AT_ONCE_PER_ADDRESS: usize = 4;
 const MAX_ATTEMPTS: usize = 32;
@@ -83,9 +87,22 @@ impl Server {
         // On a task of its own, so that a guesser who hangs up is still counted.
         let guess = async move {
             let _turns = turns;
-            server.judge(own, network, realm.directory.authenticate(&username, password.expose())).await
+            let entry = realm.settings().methods.iter().find(|entry| entry.kind == MethodKind::Password);
+            let Some(entry) = entry else { return Ok(Guess::Wrong) };
+            server
+                .judge(own, network, realm.directory.authenticate_among(&username, password.expose(), &entry.stores))
+                .await
         };
         tokio::spawn(guess).await.map_err(|error| Failure::Unavailable(error.to_string()))?
+    }
+
+    /// Counts a try at a user's one-time code, or says how long until there is one. Only a first factor leads here.
+    pub(crate) async fn count_code(&self, subject: &str) -> Result<Result<(), Duration>, Failure> {
+        self.count(&Counter { key: layout::code_failures(handle(subject)), limit: FAILED_CODES_PER_USER }).await
+    }
+
+    pub(crate) async fn forget_codes(&self, subject: &str) -> Result<(), Failure> {
+        Ok(self.writer.commit(Commit::default().delete(&layout::code_failures(handle(subject)))).await.map(drop)?)
     }
 
     /// The account's try is counted first, so that guesses at several replicas at once gain nothing.

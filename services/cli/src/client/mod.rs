@@ -4,6 +4,7 @@ pub(crate) mod audit;
 pub(crate) mod certificates;
 pub(crate) mod connect;
 pub(crate) mod doctor;
+pub(crate) mod factors;
 pub(crate) mod login;
 pub(crate) mod logout;
 pub(crate) mod open;

@@ -33,6 +33,9 @@ impl<'a> Admin<'a> {
                 user.username
             )));
         }
+        if let Some(demand) = live.unmet_demand(None) {
+            return Err(denied(format!("this realm needs {demand}; run rollcall open, and give it in the browser")));
+        }
         // By then the counter has moved on too far, or the sign-on has ended.
         let remember_for = SPENT_FOR + settings.sessions.check_in_timeout * 4;
         let once = spend(Commit::default(), &[&live.id.0, nonce].concat(), remember_for);

@@ -44,6 +44,8 @@ pub(super) fn describe(action: &Action) -> Option<(&'static str, String)> {
         Action::ListSignOns(selection) => ("sessions.list", chosen(selection)),
         Action::EndSignOns(selection) => ("sessions.end", chosen(selection)),
         Action::Users(request) => super::users::describe(request),
+        Action::ListFactors(user) => ("factors.list", fields(&[("user", user)])),
+        Action::ResetFactors(user) => ("factors.reset", fields(&[("user", user)])),
         Action::IssueCertificate(order) => ("cert.issue", fields(&[("user", &order.username)])),
         Action::ListCertificates(selection) => ("cert.list", chosen(selection)),
         Action::RevokeCertificates(selection) => ("cert.revoke", chosen(selection)),

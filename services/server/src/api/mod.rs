@@ -4,6 +4,7 @@ mod admin;
 mod audit;
 mod certificates;
 mod doctor;
+mod factors;
 mod session;
 mod sign_on;
 mod users;

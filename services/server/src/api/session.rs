@@ -120,13 +120,20 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
                     format!("{app} has no filter to connect to; use rollcall open"),
                 ));
             }
+            if let Some(demand) = live.unmet_demand(Some(settings)) {
+                return Err(denied(format!(
+                    "{app} needs {demand}; run rollcall open {app}, and give it in the browser"
+                )));
+            }
             let (_, pass, position) = server.enter(id, app, None).await?;
             let token = SessionToken::new(pass, position).issue(&live.realm.app_keys(app), Carrier::Tunnel);
             Outcome::Entry(Entry { url: settings.url.to_string(), token })
         }
         Action::Open(app) => {
             let live = live().await?;
-            if !app.is_empty() && usable(visit, &live, app).await?.1.url.scheme() == "tcp" {
+            let settings = if app.is_empty() { None } else { Some(usable(visit, &live, app).await?.1) };
+            // A browser is of use to a TCP app only for a step-up.
+            if settings.is_some_and(|app| app.url.scheme() == "tcp") && live.unmet_demand(settings).is_none() {
                 return Err(Refusal::new(Reason::Other, format!("{app} is a TCP app; use rollcall connect")));
             }
             Outcome::BrowserUrl(sharing_link(&live.realm, id, app).into())
@@ -134,6 +141,8 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
         Action::SearchAudit(query) => Outcome::AuditEvents(admin().await?.search_audit(query).await?),
         Action::Examine(app) => Outcome::Examination(admin().await?.examine(visit, app)),
         Action::Users(request) => Outcome::Users(admin().await?.users(request).await?),
+        Action::ListFactors(user) => Outcome::Factors(admin().await?.list_factors(user).await?),
+        Action::ResetFactors(user) => Outcome::Factors(admin().await?.reset_factors(user).await?),
         Action::ListSignOns(selection) => Outcome::SignOns(admin().await?.list_sign_ons(selection)?),
         Action::EndSignOns(selection) => Outcome::SignOns(admin().await?.end_sign_ons(selection).await?),
         Action::IssueCertificate(order) => Outcome::CertificatePem(admin().await?.issue_certificate(order).await?),

@@ -120,7 +120,7 @@ async fn by_grant(
     pending.approver = grant.sign_on;
     let row = new_row(visit, session, &browser.user, browser.row.methods);
     // Its age counts from the login, so that handing a sign-on along does not renew it.
-    Ok((browser.user, SignOn { created_ms: browser.row.created_ms, ..row }))
+    Ok((browser.user, SignOn { created_ms: browser.row.created_ms, proved_ms: browser.row.proved_ms, ..row }))
 }
 
 pub(super) async fn device(visit: Visit, poll: DevicePoll) -> Result<DeviceState, Refusal> {

@@ -15,10 +15,9 @@ use crate::rules::Cause;
 use crate::server::{Failure, Server};
 use crate::sign_ons::Live;
 
-/// How a login proves who is there.
+/// How a client proves who is there.
 #[derive(Clone, Copy)]
 pub(crate) enum Method {
-    Password,
     Certificate,
     /// A client, on the word of a browser that has logged in.
     Browser,
@@ -29,18 +28,21 @@ pub(crate) enum Method {
 pub(crate) struct Verdict(pub Outcome, pub &'static str);
 
 impl Method {
-    pub(crate) const ALL: [Self; 3] = [Self::Password, Self::Certificate, Self::Browser];
-
     pub(crate) fn of_client(has_certificate: bool) -> Self {
         if has_certificate { Self::Certificate } else { Self::Browser }
     }
 
     pub(crate) fn as_str(self) -> &'static str {
         match self {
-            Self::Password => "password",
             Self::Certificate => "certificate",
             Self::Browser => "browser",
         }
+    }
+}
+
+impl From<Method> for &'static str {
+    fn from(method: Method) -> Self {
+        method.as_str()
     }
 }
 
@@ -104,13 +106,14 @@ impl Server {
     /// Counts a login and audits it. `about` adds whatever is known of the user.
     pub(crate) fn note_login(
         &self,
-        method: Method,
+        method: impl Into<&'static str>,
         verdict: Verdict,
         from: IpAddr,
         about: impl FnOnce(Event) -> Event,
     ) {
+        let method = method.into();
         self.instruments.login(method, verdict.0);
-        self.audit(Event { address: from.to_string(), ..about(verdict.event(Kind::Login, method.as_str())) });
+        self.audit(Event { address: from.to_string(), ..about(verdict.event(Kind::Login, method)) });
     }
 
     pub(crate) fn note_ending(&self, id: SignOnId, row: &SignOn, cause: Cause) {

@@ -15,7 +15,6 @@ use crate::outbound::Call;
 use crate::server::Server;
 use crate::sign_ons::Live;
 use crate::turns::network;
-use crate::web::admission::may_reach;
 use crate::web::{Page, Visit};
 
 pub(super) async fn issue(visit: Visit, form: Bytes) -> Page {
@@ -101,5 +100,5 @@ impl Server {
 /// There is no browser to ask for more, so what the sign-on lacks is a refusal.
 pub(super) fn check_access(live: &Live, app: App<'_>, service: &Service) -> Result<(), Refusal> {
     let denial = || Refusal::Denied(format!("The user has no access to this address of {}. Ask its owner.", app.id));
-    may_reach(app.settings, &live.user, service.path()).then_some(()).ok_or_else(denial)
+    live.may_reach(app.settings, service.path()).then_some(()).ok_or_else(denial)
 }

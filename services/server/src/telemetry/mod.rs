@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use rollcall_protocol::ids::{AppId, RealmId};
+use rollcall_protocol::methods;
 use rollcall_protocol::settings::RealmSettings;
 use rollcall_runtime::clock;
 use rollcall_telemetry::KeyValue;
@@ -46,8 +47,8 @@ impl Instruments {
         };
         // A counter that first appears at one has no increase for Prometheus to see.
         for outcome in Outcome::ALL.map(|outcome| ("outcome", outcome.as_str())) {
-            for method in Method::ALL {
-                instruments.add(&instruments.logins, 0, &[("method", method.as_str()), outcome]);
+            for method in methods::DEMANDABLE.into_iter().chain([methods::RECOVERY_CODE, Method::Browser.as_str()]) {
+                instruments.add(&instruments.logins, 0, &[("method", method), outcome]);
             }
             instruments.add(&instruments.upstream_refreshes, 0, &[outcome]);
             for kind in ["client", "browser"] {
@@ -63,8 +64,8 @@ impl Instruments {
         instruments
     }
 
-    pub(crate) fn login(&self, method: Method, outcome: Outcome) {
-        self.add(&self.logins, 1, &[("method", method.as_str()), ("outcome", outcome.as_str())]);
+    pub(crate) fn login(&self, method: &'static str, outcome: Outcome) {
+        self.add(&self.logins, 1, &[("method", method), ("outcome", outcome.as_str())]);
     }
 
     pub(crate) fn check_in(&self, kind: &'static str, outcome: Outcome) {

@@ -8,6 +8,7 @@ use rollcall_pages::{Notice, redirect};
 use rollcall_policy::Policy;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
+use rollcall_protocol::methods::{Demand, Proofs, SECOND_FACTORS};
 use rollcall_protocol::settings::AppSettings;
 use rollcall_protocol::stored::{Errand, OneTime};
 use rollcall_runtime::clock;
@@ -57,8 +58,13 @@ impl Visit {
         if !is_new_login && !asking.fresh_within.is_none_or(is_recent) {
             return Ok(self.log_in_for(&asking));
         }
-        if !may_reach(app, &live.user, asking.path) || (asking.second_factor && !assurance.multi_factor) {
+        let is_offered = |factor: &&str| self.realm.settings().allows(factor, &live.user.subject);
+        let lacks_factor = asking.second_factor && !assurance.multi_factor;
+        if !is_entitled(app, &live.user, asking.path) || (lacks_factor && !SECOND_FACTORS.iter().any(is_offered)) {
             return Ok(Admission::Denied(self.no_access(asking.app, app, live.id, &live.user)));
+        }
+        if lacks_factor || !live.may_reach(app, asking.path) || !live.meets_realms_demand() {
+            return Ok(self.log_in_for(&Asking { fresh_within: None, ..asking }));
         }
         match self.server.enter(live.id, asking.app, None).await {
             Ok((live, pass, _)) => Ok(Admission::Entered(Box::new(Entered { live, pass, is_new_login }))),
@@ -123,8 +129,22 @@ impl Visit {
     }
 }
 
-/// The same decision that a filter makes.
-pub(crate) fn may_reach(app: &AppSettings, user: &User, path: &str) -> bool {
+impl Live {
+    /// The same decision that a filter makes: who the user is, and what they have proved.
+    pub(crate) fn may_reach(&self, app: &AppSettings, path: &str) -> bool {
+        let proofs = Proofs::of(&self.row);
+        is_entitled(app, &self.user, path)
+            && demands(app, path, false).iter().all(|demand| proofs.meets(demand, clock::now()))
+    }
+}
+
+pub(super) fn is_entitled(app: &AppSettings, user: &User, path: &str) -> bool {
     let policy = Policy::new(app);
     policy.grant(&user.username, &user.groups).is_some_and(|grant| grant.covers(&policy.route(path)))
+}
+
+/// Those of the app, of its rules for this path, and of the request itself.
+pub(super) fn demands(app: &AppSettings, path: &str, second_factor: bool) -> Vec<Demand> {
+    let (policy, asked) = (Policy::new(app), second_factor.then(|| Demand::any_of(&SECOND_FACTORS, None)));
+    policy.demands(&policy.route(path)).cloned().chain(asked).collect()
 }

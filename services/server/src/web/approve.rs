@@ -75,7 +75,7 @@ pub(super) async fn device(visit: Visit, body: Bytes) -> Outcome {
 
 /// The browser's own sign-on, or the way to one.
 async fn approver(visit: &Visit) -> Result<Live, Stop> {
-    visit.sign_on().await?.filter(|live| rules::is_browser(&live.row)).ok_or_else(|| {
+    visit.sign_on().await?.filter(|live| rules::is_browser(&live.row) && live.meets_realms_demand()).ok_or_else(|| {
         let next = if visit.uri.path() == "/device" { "/device" } else { visit.own_address() };
         let next: String = url::form_urlencoded::byte_serialize(next.as_bytes()).collect();
         Stop(Box::new(redirect(&format!("/login?next={next}"))))

@@ -72,7 +72,7 @@ impl Visit {
         }
         let notice = Notice::new(StatusCode::OK, "You are logged out").text("Your sign-on has ended in every app.");
         let mut page = then.map_or_else(|| self.show(notice.link("Log in again", "/login")), rollcall_pages::redirect);
-        for cookie in [SIGN_ON_COOKIE, AFTERWARDS_COOKIE] {
+        for cookie in [SIGN_ON_COOKIE, AFTERWARDS_COOKIE, super::login::PENDING_COOKIE] {
             page.headers_mut().append(SET_COOKIE, self.realm.cookies.clear(cookie));
         }
         Ok(page)

@@ -1,10 +1,13 @@
 //! The realm's pages.
 
+pub(crate) mod account;
 pub(crate) mod admission;
 mod approve;
-mod login;
+mod enrol;
+pub(crate) mod login;
 mod logout;
 mod portal;
+mod prompt;
 mod share;
 mod visit;
 
@@ -47,6 +50,7 @@ pub(crate) fn router(server: Arc<Server>) -> Router {
         .route("/client", get(approve::show_local).post(approve::local))
         .route("/device", get(approve::show_device).post(approve::device))
         .route("/open", get(share::show).post(share::submit))
+        .merge(account::router())
         .nest("/api/v1", crate::api::router())
         .merge(crate::accounts::router())
         .merge(crate::cas::router())

@@ -6,6 +6,7 @@ use rollcall_pages::{Page, redirect};
 use rollcall_protocol::client::App;
 
 use super::{Outcome, Visit};
+use crate::sign_ons::Live;
 
 #[derive(Template)]
 #[template(path = "portal.html")]
@@ -24,7 +25,9 @@ struct Tile {
 }
 
 pub(super) async fn show(visit: Visit) -> Outcome {
-    let Some(live) = visit.sign_on_here().await? else { return Ok(redirect("/login")) };
+    let Some(live) = visit.sign_on_here().await?.filter(Live::meets_realms_demand) else {
+        return Ok(redirect("/login"));
+    };
     let apps = visit.server.describe(&live.realm, &live.user).apps.into_iter().map(tile).collect();
     let user = live.user;
     let user = if user.name.is_empty() { user.username } else { format!("{} ({})", user.name, user.username) };

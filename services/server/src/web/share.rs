@@ -57,7 +57,10 @@ async fn join(visit: &Visit, ticket: &OneTime, id: SignOnId) -> Outcome {
         event.address = visit.address.to_string()
     });
     let (live, ()) = joined.map_err(|failure| visit.failed(failure))?;
-    let mut page = redirect(visit.realm.settings().apps.get(ticket.app.as_str()).map_or("/", |app| app.url.as_str()));
-    visit.adopt(&mut page, id, &live.user.subject).await?;
+    let mut page = match visit.realm.settings().apps.get(ticket.app.as_str()) {
+        Some(app) if app.url.scheme() == "tcp" => redirect(&format!("/login?tunnel={}", ticket.app)),
+        app => redirect(app.map_or("/", |app| app.url.as_str())),
+    };
+    visit.adopt(&mut page, id, &live.user.subject).await.map_err(|failure| visit.failed(failure))?;
     Ok(page)
 }

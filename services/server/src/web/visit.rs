@@ -168,18 +168,16 @@ impl Visit {
     }
 
     /// Gives the browser another sign-on. Earlier ones end, but for a client's of the same user, which a logout ends.
-    pub(crate) async fn adopt(&self, page: &mut Page, id: SignOnId, subject: &str) -> Result<(), Stop> {
+    pub(crate) async fn adopt(&self, page: &mut Page, id: SignOnId, subject: &str) -> Result<(), Failure> {
         let mut held = vec![id];
         for earlier in self.held_sign_ons().into_iter().filter(|earlier| *earlier != id) {
-            let Some(Row { sign_on, .. }) =
-                self.server.read_row(earlier).await.map_err(|failure| self.failed(failure))?
-            else {
+            let Some(Row { sign_on, .. }) = self.server.read_row(earlier).await? else {
                 continue;
             };
             if !rules::is_browser(&sign_on) && sign_on.subject == subject && held.len() < MAX_HELD_SIGN_ONS {
                 held.push(earlier);
             } else {
-                self.server.end(earlier, Cause::Replaced).await.map_err(|failure| self.failed(failure))?;
+                self.server.end(earlier, Cause::Replaced).await?;
             }
         }
         self.set_cookie(page, SIGN_ON_COOKIE, &held.iter().flat_map(|id| id.0).collect::<Vec<_>>(), None);
