@@ -74,3 +74,24 @@ fn name_of(key: &str, user: &StoredUser) -> String {
 fn deleted() -> StoredUser {
     StoredUser { deleted: true, ..StoredUser::default() }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_later_of_a_disabling_and_an_enabling_stands_and_a_deletion_always_does() {
+        let user = |disabled, switched_ms| StoredUser { disabled, switched_ms, ..StoredUser::default() };
+        for (ours, theirs, written) in [
+            (user(true, 2), user(false, 1), Some(user(true, 2))),
+            (user(true, 1), user(false, 2), None),
+            (user(false, 2), user(true, 1), None),
+            (deleted(), user(false, 2), Some(deleted())),
+            (user(false, 2), deleted(), None),
+        ] {
+            assert_eq!(merged(ours, Some(&theirs)), written);
+        }
+        let invited = StoredUser { link_digest: vec![1], link_expires_ms: 9, ..user(false, 0) };
+        assert_eq!(merged(invited, None), Some(user(false, 0)));
+    }
+}
