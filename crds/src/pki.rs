@@ -9,6 +9,10 @@ use crate::rules;
 pub const ROTATE: &str = "rollcall.dev/rotate";
 /// The same for the CA of its etcd. It is apart because it restarts the members.
 pub const ROTATE_ETCD: &str = "rollcall.dev/rotate-etcd";
+/// Each new value has the next SAML signing key published in the realm's metadata.
+pub const ROTATE_SAML: &str = "rollcall.dev/rotate-saml";
+/// Puts that key to use. The value is its certificate's SHA-256 fingerprint.
+pub const APPROVE_SAML: &str = "rollcall.dev/approve-saml";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
 #[serde(rename_all = "camelCase")]

@@ -33,7 +33,7 @@ pub struct RealmStatus {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Rotation {
-    /// realm, for its CA, signing key and sealing key; or etcd, for etcd's CA.
+    /// realm, for its CA, signing key and sealing key; etcd, for etcd's CA; or saml, for the SAML signing key.
     pub name: String,
     /// Steady; Trusting, while the next keys are trusted and not yet used; or Switched, while the old are still trusted.
     pub stage: String,
@@ -42,7 +42,7 @@ pub struct Rotation {
     /// The last value of the annotation for which a rotation was begun.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub request: Option<String>,
-    /// Who has yet to load what this stage gave out.
+    /// Who has yet to load what this stage gave out, or the approval that is missing.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub waiting_for: Option<String>,
 }

@@ -32,6 +32,7 @@ pub struct Progress {
     pub rotations: Vec<Rotation>,
     pub expiries: Vec<Expiry>,
     pub fault: Option<Fault>,
+    under_way: bool,
 }
 
 impl Progress {
@@ -61,9 +62,20 @@ impl Progress {
     }
 
     pub fn rotation(&mut self, standing: Standing<'_>, now: Timestamp) {
+        self.under_way |= standing.stage != Stage::Steady;
+        let is_late = now.since(standing.since) >= STALLED_AFTER;
+        self.report(standing, is_late);
+    }
+
+    /// One that waits for an approval, however long that takes.
+    pub fn unhurried_rotation(&mut self, standing: Standing<'_>) {
+        self.report(standing, false);
+    }
+
+    fn report(&mut self, standing: Standing<'_>, is_late: bool) {
         let Standing { name, since, request, .. } = standing;
         let waiting_for = standing.waiting_for.filter(|_| standing.stage != Stage::Steady);
-        let stalled = waiting_for.as_ref().filter(|_| now.since(since) >= STALLED_AFTER);
+        let stalled = waiting_for.as_ref().filter(|_| is_late);
         let stage = format!("{:?}", standing.stage);
         telemetry::rotation(&self.realm, name, &stage, stalled.is_some());
         if let Some(laggard) = stalled {
@@ -90,7 +102,7 @@ impl Progress {
     }
 
     pub fn is_under_way(&self) -> bool {
-        self.rotations.iter().any(|rotation| rotation.stage != "Steady")
+        self.under_way
     }
 
     pub fn check(&self) -> Result<String, Fault> {

@@ -5,6 +5,7 @@ mod browser;
 mod etcd;
 pub mod keys;
 pub mod laptop;
+pub mod mellon;
 pub mod oidc;
 mod process;
 pub mod prometheus;

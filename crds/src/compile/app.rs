@@ -60,6 +60,7 @@ pub(super) fn settings(
     let saml = spec.saml.as_ref().and_then(|spec| saml::settings(problems, spec, &claim));
 
     let release = front_ends::release(problems, spec.release.as_ref(), stores);
+    saml.iter().for_each(|saml| saml::check_release(problems, saml, &release));
     let back_channel = spec.back_channel.as_ref().map(|spec| front_ends::back_channel(problems, spec, &claim));
     let (url, display_name, back_channel) = (url?, display_name?, back_channel.unwrap_or_default());
     Some(AppSettings { url, display_name, require, audience, rules, filter, cas, oidc, saml, release, back_channel })

@@ -10,6 +10,7 @@ use url::Url;
 use super::app;
 use super::oidc::ClientIds;
 use super::problem::{Problem, Problems, Reason};
+use super::saml::EntityIds;
 use crate::ProtectedApp;
 
 pub type Verdict = Result<AppSettings, Vec<Problem>>;
@@ -23,6 +24,7 @@ pub fn apps<'a>(realm: &RealmSettings, apps: impl IntoIterator<Item = &'a Protec
     let mut client_ids = ClientIds::default();
     let mut owners = Owners::default();
     owners.record(&realm.url, realm.id.namespace(), "the realm itself".to_owned());
+    let mut entity_ids = EntityIds::default();
     let judge = |(id, app): (AppId, &ProtectedApp)| {
         let mut problems = Problems::default();
         let url = app::url(&mut problems, &app.spec);
@@ -31,6 +33,9 @@ pub fn apps<'a>(realm: &RealmSettings, apps: impl IntoIterator<Item = &'a Protec
             && is_allowed(&mut problems, realm, &id, url)
         {
             owners.claim(&mut problems, &id, url);
+            if problems.is_empty() {
+                entity_ids.claim(&mut problems, &id, app, url);
+            }
             client_ids.claim(&mut problems, &id, app.spec.oidc.as_ref());
         }
         let settings = app::settings(&mut problems, app, url, &realm.stores);

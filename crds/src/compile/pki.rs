@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use rollcall_pki::rotation::Policy;
+use rollcall_pki::saml::SamlPolicy;
 use rollcall_pki::{Authority, CertifiedKey, certificates_from_pem};
 use x509_parser::prelude::{FromDer, X509Certificate};
 
 use super::certificates::text;
 use super::problem::{Problems, Reason};
 use super::secrets::Secrets;
-use crate::{ROTATE, ROTATE_ETCD, SecretKeyRef, SsoRealm, rules};
+use crate::{APPROVE_SAML, ROTATE, ROTATE_ETCD, ROTATE_SAML, SecretKeyRef, SsoRealm, rules};
 
 #[derive(Clone, Debug)]
 pub struct CompiledPki {
@@ -20,6 +21,7 @@ pub struct CompiledPki {
     pub etcd_authority_lifetime: Duration,
     pub etcd_certificate_lifetime: Duration,
     pub etcd_request: Option<String>,
+    pub saml: SamlPolicy,
 }
 
 /// Never fails, since certificates must be renewed whatever is wrong with the realm. [`super::realm`] reports that.
@@ -31,6 +33,7 @@ pub(super) fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets
     let spec = realm.spec.pki.clone().unwrap_or_default();
     let own_authority = spec.authority_secret_name.as_ref().and_then(|name| authority(problems, name, secrets));
     let request = |key| realm.metadata.annotations.as_ref()?.get(key).filter(|value| !value.is_empty()).cloned();
+    let approved = request(APPROVE_SAML).and_then(|text| problems.take("metadata.annotations", fingerprint(&text)));
     let mut lifetime =
         |name: &str, text: &Option<String>, span| problems.duration(&format!("spec.pki.{name}"), text.as_deref(), span);
     CompiledPki {
@@ -53,7 +56,17 @@ pub(super) fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets
             rules::ETCD_LEAF_LIFETIME,
         ),
         etcd_request: request(ROTATE_ETCD),
+        saml: SamlPolicy { request: request(ROTATE_SAML), approved },
     }
+}
+
+/// Also as OpenSSL prints it, in capitals and with colons.
+fn fingerprint(text: &str) -> Result<String, String> {
+    let hex = text.trim().replace(':', "").to_lowercase();
+    let is_sha256 = hex.len() == 64 && hex.bytes().all(|byte| byte.is_ascii_hexdigit());
+    is_sha256.then_some(hex).ok_or_else(|| {
+        format!("{APPROVE_SAML} is not a SHA-256 fingerprint; write the 64 hex digits of the next SAML certificate's")
+    })
 }
 
 fn authority(problems: &mut Problems, name: &str, secrets: &Secrets) -> Option<Authority> {

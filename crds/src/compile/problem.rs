@@ -32,6 +32,7 @@ pub enum Reason {
     SecretInvalid,
     NamespaceNotAllowed,
     HostNotAllowed,
+    EntityIdTaken,
     HostTaken,
     ClientIdTaken,
 }
@@ -46,6 +47,7 @@ impl Reason {
             Self::SecretInvalid => "SecretInvalid",
             Self::NamespaceNotAllowed => "NamespaceNotAllowed",
             Self::HostNotAllowed => "HostNotAllowed",
+            Self::EntityIdTaken => "EntityIdTaken",
             Self::HostTaken => "HostTaken",
             Self::ClientIdTaken => "ClientIdTaken",
         }
@@ -89,6 +91,10 @@ impl Problems {
             message,
             in_secret: Some(place),
         });
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     pub(super) fn require(&mut self, holds: bool, field: &str, message: &str) {

@@ -25,11 +25,11 @@ fn compile_realm(more: &str, files: &[(&str, &[u8])]) -> Result<CompiledRealm, V
     realm(&resource, &Secrets::from([("all".into(), files.map(|(key, bytes)| (key.into(), bytes.into())).collect())]))
 }
 
-fn settings(more: &str) -> RealmSettings {
+pub(super) fn settings(more: &str) -> RealmSettings {
     compile_realm(more, &[]).unwrap().settings
 }
 
-fn app(id: &str, second: u8, more: &str) -> ProtectedApp {
+pub(super) fn app(id: &str, second: u8, more: &str) -> ProtectedApp {
     let (namespace, name) = id.split_once('/').unwrap();
     let base = "realmRef: {name: corp, namespace: sso}, url: 'https://wiki.example.com', filter: {port: 80}";
     let metadata =
@@ -37,7 +37,7 @@ fn app(id: &str, second: u8, more: &str) -> ProtectedApp {
     ProtectedApp { metadata: read(&metadata), spec: read(&format!("{{<<: {{{base}}}, {more}}}")), status: None }
 }
 
-fn refusals(realm: &RealmSettings, candidates: &[ProtectedApp]) -> Vec<Option<Reason>> {
+pub(super) fn refusals(realm: &RealmSettings, candidates: &[ProtectedApp]) -> Vec<Option<Reason>> {
     let verdicts = apps(realm, candidates);
     candidates
         .iter()

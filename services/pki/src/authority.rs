@@ -163,7 +163,7 @@ impl RequestedKey {
     }
 }
 
-fn parameters(name: &str, now: Timestamp, until: Timestamp) -> Result<CertificateParams, Error> {
+pub(crate) fn parameters(name: &str, now: Timestamp, until: Timestamp) -> Result<CertificateParams, Error> {
     let date = |at: Timestamp| {
         OffsetDateTime::from_unix_timestamp(at.seconds()).map_err(|_| Error::malformed("the lifetime is too long"))
     };

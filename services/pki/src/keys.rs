@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::inspect::parse;
 use crate::rotation::{Progress, Rotating};
+use crate::saml::SamlKeys;
 use crate::token_keys::TokenKeys;
 use crate::{Authority, Error, certificates_from_pem};
 
@@ -27,6 +28,9 @@ pub struct RealmKeys {
     pub authority: Rotating<Authority>,
     /// Signs users' certificates, and nothing that a server or filter would accept as a peer.
     pub user_authority: Authority,
+    /// Made by [`Self::tend_saml`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub saml: Option<SamlKeys>,
     pub sealing: KeyRing,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) durable: Option<KeyRing>,
@@ -54,6 +58,7 @@ impl RealmKeys {
             version: FORMAT,
             authority: Rotating::new(authority("filters")?),
             user_authority: authority("users")?,
+            saml: None,
             sealing: KeyRing::generate(),
             durable: Some(KeyRing::generate()),
             signing_seed: Rotating::new(Key::random()),

@@ -4,6 +4,7 @@ mod authority;
 mod inspect;
 mod keys;
 pub mod rotation;
+pub mod saml;
 pub mod tls;
 pub mod token_keys;
 pub mod users;

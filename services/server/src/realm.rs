@@ -83,6 +83,7 @@ impl Realm {
         let held = [
             ("realm-ca", Some(keys.authority.certificate_pem())),
             ("user-ca", Some(keys.user_authority.certificate_pem())),
+            ("saml", keys.saml.as_ref().map(|saml| saml.signing.certificate_pem.as_str())),
             ("web", web_tls.as_ref().map(|web| web.certificate_pem.as_str())),
             ("etcd-client", etcd.map(|etcd| etcd.client.certificate_pem.as_str())),
         ];

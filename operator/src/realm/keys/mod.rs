@@ -4,6 +4,7 @@
 
 mod etcd;
 mod realm;
+mod saml;
 
 use rollcall_bundle::{EtcdTls, ServerBundle};
 use rollcall_crds::compile::CompiledPki;
@@ -55,21 +56,25 @@ impl Keeper<'_> {
         };
 
         let (mut files, mut progress) = (seen.files.clone(), Progress::of(owned.frame.id.to_string()));
-        let mut step = None;
+        let (mut step, mut saml_step) = (None, None);
         if damage.is_none() {
             keys.add_token_keys()?;
             (step, progress.fault) = realm::step(&mut keys, &owned.frame.id, self.pki, self.servers, self.now);
+            saml_step = keys.tend_saml(&owned.frame.id, &self.pki.saml, self.now)?;
             files = files.with(KEYS_FILE, &keys.to_json());
         }
         realm::describe(&keys, self.pki, self.servers, &mut progress, self.now)?;
+        saml::describe(&keys, &mut progress)?;
         if super::etcd::is_external(owned.frame) {
             owned.store(&seen, files, SERVER, true).await?;
             progress.stepped(realm::NAME, step);
+            saml::stepped(&owned.frame.id, saml_step);
             return Ok(Keys { realm: keys, etcd_tls: None, etcd_trust: Trusted::new([]), progress, damage });
         }
         let (issuer, etcd_step) = self.step_etcd(&seen.files, &mut progress).await?;
         owned.store(&seen, issuer.store(files), SERVER, true).await?;
         progress.stepped(realm::NAME, step);
+        saml::stepped(&owned.frame.id, saml_step);
         progress.stepped(etcd::NAME, etcd_step);
 
         let etcd_tls = Some(self.certify_etcd(&issuer, &mut progress).await?);

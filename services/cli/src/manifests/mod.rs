@@ -12,6 +12,7 @@ pub(crate) use finding::{Finding, Place};
 use resources::Resources;
 use rollcall_crds::compile::{self, CompiledRealm, Problem, Reason, Secrets};
 use rollcall_crds::{ProtectedApp, SsoRealm};
+use rollcall_pki::saml::SamlPolicy;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::settings::AppSettings;
 
@@ -34,6 +35,7 @@ pub(crate) struct Realm {
     pub(crate) place: Place,
     pub(crate) app_places: BTreeMap<AppId, Place>,
     pub(crate) sets_pki: bool,
+    pub(crate) saml: SamlPolicy,
 }
 
 pub(crate) fn load(sources: &[Source], missing: Missing) -> Result<Loaded, Vec<Finding>> {
@@ -80,7 +82,8 @@ impl Loader<'_> {
                 app_places.insert(id.clone(), place.clone());
             }
         }
-        Some(Realm { compiled, place: place.clone(), app_places, sets_pki: realm.spec.pki.is_some() })
+        let saml = compile::pki(realm, &secrets).saml;
+        Some(Realm { compiled, place: place.clone(), app_places, sets_pki: realm.spec.pki.is_some(), saml })
     }
 
     fn read_client_secret(&mut self, app: &ProtectedApp, place: &Place, settings: &mut AppSettings) {

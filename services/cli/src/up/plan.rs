@@ -5,6 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
 
 use rollcall_pki::CertifiedKey;
+use rollcall_pki::saml::SamlPolicy;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::settings::RealmSettings;
 use url::Url;
@@ -30,6 +31,7 @@ pub(crate) struct Plan {
     pub(super) settings: RealmSettings,
     /// From the realm's `spec.tls`.
     pub(super) web_tls: Option<CertifiedKey>,
+    pub(super) saml: SamlPolicy,
     pub(super) server: Front,
     pub(super) filters: BTreeMap<AppId, FilterPlan>,
 }
@@ -50,7 +52,7 @@ pub(super) struct FilterPlan {
 
 impl Plan {
     pub(crate) fn new(sources: &[Source], layout: &Layout) -> Result<Self, Vec<Finding>> {
-        let Realm { compiled, place, app_places, .. } = only_realm(sources)?;
+        let Realm { compiled, place, app_places, saml, .. } = only_realm(sources)?;
         let settings = compiled.settings;
         let server = layout.front(settings.id.as_str(), &settings.url);
         let mut filters = BTreeMap::new();
@@ -69,7 +71,7 @@ impl Plan {
             Finding::about("--listen", format!("no realm or app is named {:?}; correct the name", entry.name))
         }));
         if problems.is_empty() {
-            Ok(Self { settings, web_tls: compiled.web_tls, server, filters })
+            Ok(Self { settings, web_tls: compiled.web_tls, saml, server, filters })
         } else {
             Err(problems)
         }

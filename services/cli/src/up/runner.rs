@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rollcall_bundle::ServerBundle;
+use rollcall_crds::APPROVE_SAML;
 use rollcall_filter::Credentials;
 use rollcall_pki::{CertifiedKey, certificates_from_pem, tls};
 use rollcall_protocol::crypto::{self, Key, SecretText};
@@ -93,6 +94,7 @@ impl Runner {
         }
         let endpoints = plan.endpoints();
         self.ports.reserve(&endpoints)?;
+        self.state.tend_saml(&plan.saml)?;
 
         self.filters.retain(|id, running| shapes.get(id) == Some(&running.shape));
         self.publish(plan, web_tls)?;
@@ -120,6 +122,10 @@ impl Runner {
         for (id, app) in &bundle.settings.apps {
             let port = app.filter.as_ref().map_or(0, |filter| filter.port);
             let _ = write!(text, "\n  {id} is at {}, in front of 127.0.0.1:{port}", app.url);
+        }
+        if let Some(next) = bundle.keys.saml.as_ref().and_then(|keys| keys.next_fingerprint()) {
+            let _ =
+                write!(text, "\nThe next SAML key is published. To use it, annotate the realm {APPROVE_SAML}: {next}");
         }
         if let Some(path) = self.state.web_ca_in_use() {
             let _ = write!(text, "\nFor the https URLs, have your browser trust {}", path.display());

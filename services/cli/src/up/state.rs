@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use rollcall_pki::saml::SamlPolicy;
 use rollcall_pki::{Authority, CertifiedKey, Leaf, RealmKeys, Usage};
 use rollcall_protocol::ids::RealmId;
 use rollcall_runtime::clock;
@@ -49,6 +50,17 @@ impl State {
             write_private(&path, &keys.to_json()).map_err(|error| unusable(&path, &error))?;
         }
         Ok(Self { realm: realm.clone(), keys, store, folder: Some(folder), issued: HashMap::new() })
+    }
+
+    /// A step is stored before the server is given its keys.
+    pub(super) fn tend_saml(&mut self, policy: &SamlPolicy) -> Result<(), Failure> {
+        let mut keys = self.keys.clone();
+        while keys.tend_saml(&self.realm, policy, clock::now())?.is_some() {}
+        if let Some(path) = self.folder.as_ref().filter(|_| keys != self.keys).map(|folder| folder.join(KEYS)) {
+            write_private(&path, &keys.to_json()).map_err(|error| unusable(&path, &error))?;
+        }
+        self.keys = keys;
+        Ok(())
     }
 
     /// Where the CA's certificate is, once it has signed anything.
