@@ -101,7 +101,7 @@ fn lists(bytes: &[u8], authorities: &[Vec<u8>]) -> Result<Vec<Vec<u8>>, Vec<Mist
 }
 
 /// One object in DER, or all those in PEM that have the label.
-fn blocks(bytes: &[u8], label: &str) -> Result<Vec<Vec<u8>>, Vec<Mistake>> {
+pub(super) fn blocks(bytes: &[u8], label: &str) -> Result<Vec<Vec<u8>>, Vec<Mistake>> {
     // The second byte is a length of the long form, which no text starts with.
     if matches!(bytes, [DER_SEQUENCE, 0x80..=0x84, ..]) {
         return Ok(vec![bytes.to_vec()]);

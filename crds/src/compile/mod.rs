@@ -10,13 +10,16 @@ mod certificates;
 mod claims;
 mod filter;
 mod front_ends;
+mod ldap;
 mod methods;
 mod oidc;
 mod pki;
 mod problem;
 mod realm;
+mod remote;
 mod saml;
 mod secrets;
+mod sql;
 mod stores;
 #[cfg(test)]
 mod tests;

@@ -8,7 +8,7 @@ use rollcall_protocol::settings::{StoreSettings, StoreSource};
 use super::accounts;
 use super::problem::Problems;
 use super::secrets::Secrets;
-use super::values;
+use super::{ldap, sql, values};
 use crate::realm::{NO_STORE, ONE_SOURCE, STORE_NAME_TWICE, TWO_PRIMARIES};
 use crate::{FileStore, IdentityStore};
 
@@ -42,11 +42,19 @@ fn sources(problems: &mut Problems, field: &str, spec: &IdentityStore, secrets: 
     sources.extend(
         spec.oidc.as_ref().map(|it| accounts::upstream(problems, &format!("{field}.oidc"), &spec.name, it, secrets)),
     );
+    sources.extend(spec.ldap.as_ref().map(|spec| ldap::store(problems, &format!("{field}.ldap"), spec, secrets)));
+    sources.extend(spec.sql.as_ref().map(|spec| sql::store(problems, &format!("{field}.sql"), spec, secrets)));
     sources
 }
 
 fn file(problems: &mut Problems, field: &str, spec: &FileStore, secrets: &Secrets) -> Option<StoreSource> {
-    let parse = |bytes: &[u8]| users_file::parse(&spec.secret_ref.key, bytes);
-    let users = problems.secret(&format!("{field}.secretRef"), secrets, &spec.secret_ref, parse)?;
+    let code_page =
+        problems.take(&format!("{field}.encoding"), spec.encoding.as_deref().map(str::parse).transpose())?;
+    let parse = |bytes: &[u8]| users_file::parse_encoded(&spec.secret_ref.key, bytes, code_page);
+    let mut users = problems.secret(&format!("{field}.secretRef"), secrets, &spec.secret_ref, parse)?;
+    if let Some(key) = &spec.groups_secret_ref {
+        let add = |bytes: &[u8]| users_file::add_groups(&mut users, bytes).map_err(|mistake| vec![mistake]);
+        problems.secret(&format!("{field}.groupsSecretRef"), secrets, key, add)?;
+    }
     Some(StoreSource::File { users })
 }

@@ -71,7 +71,7 @@ pub(super) fn display_name(chosen: Option<&str>, fallback: Option<&str>) -> Resu
     chosen.map_or(Ok(fallback.unwrap_or_default().to_owned()), |text| line(text, 100))
 }
 
-fn line(text: &str, limit: usize) -> Result<String, String> {
+pub(super) fn line(text: &str, limit: usize) -> Result<String, String> {
     let text = rollcall_text::tidy(text);
     if text.is_empty() || text.chars().count() > limit || text.contains(char::is_control) {
         return Err(format!("this is empty or too long; write one line of at most {limit} characters"));

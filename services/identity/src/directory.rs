@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rollcall_protocol::crypto;
 use rollcall_protocol::settings::StoreSettings;
 
+use crate::remote::{Outage, Remote};
 use crate::store::{Account, IdentityStore, Login};
 use crate::{Context, Error, MAX_PASSWORD_BYTES, User, fold};
 
@@ -15,17 +16,23 @@ pub struct Directory {
 struct NamedStore {
     name: String,
     primary: bool,
-    store: Arc<dyn IdentityStore>,
+    source: Source,
+}
+
+enum Source {
+    /// In memory, or in the realm's own data.
+    Local(Arc<dyn IdentityStore>),
+    Remote(Arc<Remote>),
 }
 
 impl Directory {
     pub fn new(stores: &[StoreSettings], context: &Context) -> Self {
-        let open = |settings: &StoreSettings| NamedStore {
+        let open = |(settings, remote): (&StoreSettings, Option<_>)| NamedStore {
             name: settings.name.clone(),
             primary: settings.primary,
-            store: context.open(settings),
+            source: remote.map_or_else(|| Source::Local(context.open(settings)), Source::Remote),
         };
-        Self { stores: stores.iter().map(open).collect() }
+        Self { stores: stores.iter().zip(context.remotes(stores)).map(open).collect() }
     }
 
     /// The same for every spelling of one account, known or not. It is a digest: people type passwords here too.
@@ -56,12 +63,18 @@ impl Directory {
         let (candidates, username) = self.candidates(&typed);
         let mut owner = None;
         for named in candidates.iter().filter(|named| only.is_empty() || only.contains(&named.name)) {
-            // Stores past the owner do the same work with no secret, so time does not tell which store has the name.
-            if owner.is_some() {
-                let _ = named.store.log_in(username, &"-".repeat(password.len())).await;
-                continue;
-            }
-            owner = match named.store.log_in(username, password).await? {
+            let login = match (&named.source, &owner) {
+                (Source::Local(store), None) => store.log_in(username, password).await?,
+                (Source::Remote(remote), None) => remote.log_in(username, password).await?,
+                // Stores past the owner do the same work with no secret, so time does not tell which has the name.
+                (Source::Local(store), Some(_)) => {
+                    let _ = store.log_in(username, &"-".repeat(password.len())).await;
+                    continue;
+                }
+                // There it would count towards a namesake's lockout.
+                (Source::Remote(_), Some(_)) => continue,
+            };
+            owner = match login {
                 Login::Unknown => None,
                 Login::Refused => Some(None),
                 Login::Accepted(account) => Some(named.user(account)),
@@ -70,17 +83,71 @@ impl Directory {
         Ok(owner.flatten())
     }
 
-    /// `None` when the user was deleted or disabled.
+    /// `None` when the user was deleted or disabled. A remote store's last answer is used while it is recent, and
+    /// through a short outage.
     pub async fn find(&self, subject: &str) -> Result<Option<User>, Error> {
-        let Some((store, id)) = subject.split_once(':') else { return Ok(None) };
-        let Some(named) = self.store(store) else { return Ok(None) };
-        Ok(named.store.by_id(id).await?.and_then(|account| named.user(account)))
+        self.by_subject(subject, false).await
+    }
+
+    /// As [`Self::find`], but a remote store is asked even if its last answer is recent.
+    pub async fn find_afresh(&self, subject: &str) -> Result<Option<User>, Error> {
+        self.by_subject(subject, true).await
     }
 
     /// `username` is the store's own, without `store:`.
     pub async fn find_by_name(&self, store: &str, username: &str) -> Result<Option<User>, Error> {
         let Some(named) = self.store(store) else { return Ok(None) };
-        Ok(named.store.by_name(&fold(username)).await?.and_then(|account| named.user(account)))
+        Ok(named.by_name(&fold(username)).await?.and_then(|account| named.user(account)))
+    }
+
+    /// The user whom a name stands for at the login form.
+    pub async fn find_as_typed(&self, typed: &str) -> Result<Option<User>, Error> {
+        let typed = fold(typed);
+        let (candidates, username) = self.candidates(&typed);
+        for named in candidates {
+            if let Some(account) = named.by_name(username).await? {
+                return Ok(named.user(account));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether [`Self::find`] would answer without asking another server.
+    pub fn is_at_hand(&self, subject: &str) -> bool {
+        self.remote(subject).is_none_or(|(remote, id)| remote.is_at_hand(id))
+    }
+
+    /// Whether it is time to [`Self::reread`] a signed-on user.
+    pub fn is_due(&self, subject: &str) -> bool {
+        self.remote(subject).is_some_and(|(remote, id)| remote.is_due(id))
+    }
+
+    pub async fn reread(&self, subject: &str) {
+        if let Some((remote, id)) = self.remote(subject) {
+            remote.reread(id).await;
+        }
+    }
+
+    /// Each remote store's name, with its outage if it has one.
+    pub fn outages(&self) -> impl Iterator<Item = (&str, Option<Outage>)> {
+        self.stores.iter().filter_map(|named| Some((named.name.as_str(), named.remote()?.outage())))
+    }
+
+    async fn by_subject(&self, subject: &str, afresh: bool) -> Result<Option<User>, Error> {
+        let Some((named, id)) = self.owner(subject) else { return Ok(None) };
+        let account = match &named.source {
+            Source::Local(store) => store.by_id(id).await?,
+            Source::Remote(remote) => remote.by_id(id, afresh).await?,
+        };
+        Ok(account.and_then(|account| named.user(account)))
+    }
+
+    fn remote<'a>(&self, subject: &'a str) -> Option<(&Arc<Remote>, &'a str)> {
+        self.owner(subject).and_then(|(named, id)| Some((named.remote()?, id)))
+    }
+
+    fn owner<'a>(&self, qualified: &'a str) -> Option<(&NamedStore, &'a str)> {
+        qualified.split_once(':').and_then(|(store, rest)| Some((self.store(store)?, rest)))
     }
 
     fn store(&self, name: &str) -> Option<&NamedStore> {
@@ -88,12 +155,22 @@ impl Directory {
     }
 
     fn candidates<'a>(&self, typed: &'a str) -> (&[NamedStore], &'a str) {
-        let qualified = typed.split_once(':').and_then(|(store, username)| Some((self.store(store)?, username)));
-        qualified.map_or((&self.stores, typed), |(named, username)| (std::slice::from_ref(named), username))
+        self.owner(typed).map_or((&self.stores, typed), |(named, username)| (std::slice::from_ref(named), username))
     }
 }
 
 impl NamedStore {
+    fn remote(&self) -> Option<&Arc<Remote>> {
+        if let Source::Remote(remote) = &self.source { Some(remote) } else { None }
+    }
+
+    async fn by_name(&self, username: &str) -> Result<Option<Account>, Error> {
+        match &self.source {
+            Source::Local(store) => store.by_name(username).await,
+            Source::Remote(remote) => remote.by_name(username).await,
+        }
+    }
+
     fn user(&self, account: Account) -> Option<User> {
         let qualify = |name: String| if self.primary { name } else { format!("{}:{name}", self.name) };
         (!account.disabled).then(|| User {

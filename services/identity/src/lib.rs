@@ -6,11 +6,16 @@ mod context;
 mod directory;
 mod file_store;
 mod hasher;
+mod ldap;
+mod limits;
 mod password;
 mod records;
+mod remote;
+mod sql;
 mod store;
 mod upstream;
 pub mod users_file;
+mod weak_hash;
 
 use std::collections::BTreeMap;
 
@@ -18,8 +23,11 @@ pub use built_in::{BuiltIn, MAX_LINK_LIFETIME, MIN_PASSWORD_CHARACTERS};
 pub use context::Context;
 pub use directory::Directory;
 pub use hasher::Hasher;
+pub use ldap::is_ldap_filter;
 pub use password::{MAX_PASSWORD_BYTES, hash_password};
 pub use records::{Records, Rejection};
+pub use remote::{CALLS_AT_ONCE, Outage};
+pub use sql::{HAS_ODBC, sql_parameters};
 pub use store::{Account, IdentityStore, Login, password_stamp};
 pub use upstream::{Provider, Refresh, Trouble, Upstream, Vouched};
 
@@ -52,6 +60,15 @@ pub enum Error {
     /// The last answer about this user is too old to go on with.
     #[error("an identity store has not answered for longer than its outageGrace: {0}")]
     Lost(String),
+}
+
+impl Error {
+    fn cause(self) -> String {
+        match self {
+            Self::Unavailable(cause) | Self::Unreadable(cause) | Self::Lost(cause) => cause,
+            Self::Busy => self.to_string(),
+        }
+    }
 }
 
 /// The one spelling of a username under which it is looked up.

@@ -6,6 +6,8 @@ use pbkdf2::mcf::PasswordHashRef;
 use rollcall_protocol::crypto::{self, SecretText};
 use sha_crypt::ShaCrypt;
 
+use crate::weak_hash::WeakHash;
+
 /// sha-crypt's work grows with the square of the password's length.
 pub const MAX_PASSWORD_BYTES: usize = 512;
 /// For one hash, and for all that run at once.
@@ -34,6 +36,7 @@ pub(crate) enum PasswordHash {
     ShaCrypt(SecretText),
     Pbkdf2Phc(Box<argon2::PasswordHash>),
     Pbkdf2Mcf(SecretText),
+    Weak(WeakHash),
 }
 
 /// argon2id with 19 MiB and two passes, and a fresh salt.
@@ -70,7 +73,7 @@ impl PasswordHash {
             ["", "pbkdf2-sha256" | "pbkdf2-sha512", fields @ ..] => {
                 pbkdf2_fields(fields).map(|()| Self::Pbkdf2Mcf(whole()))
             }
-            _ => Err(BadHash::UnknownScheme),
+            _ => WeakHash::parse(text).map(Self::Weak).ok_or(BadHash::UnknownScheme),
         }
     }
 
@@ -81,6 +84,7 @@ impl PasswordHash {
     pub(crate) fn matches(&self, password: &[u8]) -> bool {
         match self {
             Self::Argon2 { hash, .. } => Argon2::default().verify_password(password, &**hash).is_ok(),
+            Self::Weak(hash) => hash.matches(password),
             Self::Bcrypt(hash) => bcrypt::verify(password, hash.expose()).unwrap_or(false),
             Self::ShaCrypt(hash) => ShaCrypt::default().verify_password(password, hash.expose()).is_ok(),
             Self::Pbkdf2Phc(hash) => Pbkdf2::default().verify_password(password, &**hash).is_ok(),
@@ -165,8 +169,8 @@ mod tests {
     }
 
     #[test]
-    fn plain_passwords_and_weak_schemes_are_refused() {
-        for text in ["", "hunter2", "$1$salt$qJH7.N4xYta3aEG/dfqo/0", "{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g="] {
+    fn plain_passwords_and_des_crypt_are_refused() {
+        for text in ["", "hunter2", "rqXexS6ZhobKA", "{SHA}W6ph"] {
             assert_eq!(PasswordHash::parse(text).err(), Some(BadHash::UnknownScheme));
         }
     }

@@ -17,6 +17,7 @@ mod oidc;
 mod outbound;
 mod realm;
 mod release;
+mod rereading;
 mod rules;
 mod saml;
 mod server;
@@ -86,6 +87,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
             upkeep::enforce_deadlines(&server),
             upkeep::review_doubted(&server),
             accounts::keep_up(&server),
+            rereading::reread_users(&server),
             notices::deliver_due(&server),
             server.history.write_regularly(&*server.store),
         )

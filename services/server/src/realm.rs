@@ -19,6 +19,8 @@ use rollcall_protocol::stored::{OneTime, SignOn};
 use rollcall_protocol::time::Timestamp;
 use rustls::ServerConfig;
 
+use crate::rules;
+
 const DEFAULT_LEAF_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
 pub(crate) struct Realm {
@@ -119,13 +121,17 @@ impl Realm {
 
     /// The user whom a login form's name stands for.
     pub(crate) async fn user_called(&self, typed: &str) -> Option<User> {
-        for store in &self.settings().stores {
-            let name = typed.strip_prefix(&store.name).and_then(|rest| rest.strip_prefix(':')).unwrap_or(typed);
-            if let Ok(Some(user)) = self.directory.find_by_name(&store.name, name).await {
-                return Some(user);
+        self.directory.find_as_typed(typed).await.ok()?
+    }
+
+    /// If the row disagrees with what this server remembers, another server may have read the user more recently.
+    pub(crate) async fn user_of(&self, row: &SignOn) -> Result<Option<User>, rollcall_identity::Error> {
+        match self.directory.find(&row.subject).await? {
+            Some(user) if row.identity_version != 0 && row.identity_version != rules::identity_version(&user, row) => {
+                self.directory.find_afresh(&row.subject).await
             }
+            found => Ok(found),
         }
-        None
     }
 
     /// An app that has a filter.

@@ -21,13 +21,15 @@ pub(crate) enum Cause {
     Admin,
     UserGone,
     PasswordChanged,
+    /// Its user could not be read again within their store's grace.
+    StoreOutage,
     Certificate,
     /// Its browser began another, or its user has too many.
     Replaced,
 }
 
 impl Cause {
-    pub(crate) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 10] = [
         Self::LoggedOut,
         Self::MissedCheckIns,
         Self::Idle,
@@ -35,6 +37,7 @@ impl Cause {
         Self::Admin,
         Self::UserGone,
         Self::PasswordChanged,
+        Self::StoreOutage,
         Self::Certificate,
         Self::Replaced,
     ];
@@ -49,6 +52,7 @@ impl Cause {
             Self::Admin => "admin",
             Self::UserGone => "user-gone",
             Self::PasswordChanged => "password-changed",
+            Self::StoreOutage => "store-outage",
             Self::Certificate => "certificate",
             Self::Replaced => "replaced",
         }
@@ -118,7 +122,7 @@ fn last_moment(row: &SignOn, sessions: &SessionSettings) -> (Timestamp, Cause) {
 }
 
 /// Changes when anything does that a filter may have cached.
-fn identity_version(user: &User, row: &SignOn) -> u64 {
+pub(crate) fn identity_version(user: &User, row: &SignOn) -> u64 {
     let described =
         serde_json::to_vec(&(&user.username, &user.name, &user.email, &user.groups, &user.attributes, &row.proved_ms));
     u64::from_be_bytes(crypto::prefix(&crypto::sha256(&described.unwrap_or_default())))

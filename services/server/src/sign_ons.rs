@@ -238,7 +238,12 @@ impl Server {
                 return Ok(Err(Cause::Certificate));
             }
         }
-        let Some(user) = realm.directory.find(&row.subject).await? else { return Ok(Err(Cause::UserGone)) };
+        let user = match realm.user_of(row).await {
+            Ok(Some(user)) => user,
+            Ok(None) => return Ok(Err(Cause::UserGone)),
+            Err(rollcall_identity::Error::Lost(_)) => return Ok(Err(Cause::StoreOutage)),
+            Err(error) => return Err(error.into()),
+        };
         let mut row = row.clone();
         rules::conform(&mut row, &user, realm.settings(), now);
         Ok(rules::lapse(&row, sessions, now).map_or(Ok((row, user)), Err))

@@ -11,7 +11,7 @@ use crate::server::{Failure, Server};
 use crate::table::Table;
 
 const TICK: Duration = Duration::from_millis(100);
-/// For changes that nothing announces, such as those in an identity store.
+/// For changes that nothing announces, such as the passing of time.
 const REVIEW_ALL_EVERY: Duration = Duration::from_secs(60);
 const REVIEWS_AT_ONCE: usize = 256;
 
@@ -31,7 +31,9 @@ pub(crate) async fn review_doubted(server: &Server) {
             reviewed_all = Instant::now();
             server.view.change(Table::doubt_all);
         }
-        let doubted = futures::stream::iter(server.view.change(Table::take_doubted));
+        let doubted = futures::stream::iter(
+            server.view.change(Table::take_doubted).into_iter().filter(|id| is_quick(server, *id)),
+        );
         let mut reviews =
             doubted.map(|id| async move { (id, review(server, id).await) }).buffer_unordered(REVIEWS_AT_ONCE);
         let mut trouble = None;
@@ -49,8 +51,14 @@ pub(crate) async fn review_doubted(server: &Server) {
     }
 }
 
+/// A row whose review would wait for a remote identity store is left to [`crate::rereading`].
+fn is_quick(server: &Server, id: SignOnId) -> bool {
+    let Some(row) = server.view.read(|table| table.row(id)) else { return false };
+    row.sign_on.deadline_ms <= clock::now().0 || server.realm().directory.is_at_hand(&row.sign_on.subject)
+}
+
 /// Touches the store only if the row needs a change.
-async fn review(server: &Server, id: SignOnId) -> Result<(), Failure> {
+pub(crate) async fn review(server: &Server, id: SignOnId) -> Result<(), Failure> {
     let (realm, Some(row)) = (server.realm(), server.view.read(|table| table.row(id))) else { return Ok(()) };
     let row = row.sign_on;
     if row.generation > realm.generation() && row.deadline_ms > clock::now().0 {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 use rollcall_crds::{ProtectedApp, SsoRealm};
-use rollcall_identity::users_file;
+use rollcall_identity::users_file::{self, Format};
 use rollcall_text::{Mistake, Node, Scalars};
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
@@ -46,10 +46,14 @@ impl Resources {
     pub(super) fn parse(sources: &[Source]) -> Self {
         let mut resources = Self::default();
         for source in sources {
+            if Format::of(&source.name).is_some_and(|format| format != Format::Yaml) {
+                resources.check_users(&source.name, source);
+                continue;
+            }
             let file = Arc::from(source.name.as_str());
             match rollcall_text::decode(&source.bytes).and_then(|text| rollcall_text::documents(&text)).as_deref() {
                 Ok([only]) if only.get("kind").is_none() && only.get("users").is_some() => {
-                    resources.check_users(source)
+                    resources.check_users("users.yaml", source)
                 }
                 Ok(documents) => documents.iter().for_each(|document| resources.add(&file, document)),
                 Err(mistake) => resources.problems.push(Finding::new(&file, mistake.clone())),
@@ -62,8 +66,8 @@ impl Resources {
         self.secrets.get(&(namespace.to_owned(), name.to_owned()))
     }
 
-    fn check_users(&mut self, source: &Source) {
-        match users_file::parse("users.yaml", &source.bytes) {
+    fn check_users(&mut self, file_name: &str, source: &Source) {
+        match users_file::parse(file_name, &source.bytes) {
             Ok(users) => {
                 let note =
                     format!("a valid users file with {}; a realm reads it from a Secret", count(users.len(), "user"));

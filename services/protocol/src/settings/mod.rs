@@ -3,6 +3,7 @@
 mod cas;
 mod front_ends;
 mod oidc;
+mod remote;
 mod saml;
 
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use std::time::Duration;
 pub use cas::*;
 pub use front_ends::*;
 pub use oidc::*;
+pub use remote::*;
 pub use saml::*;
 use serde::{Deserialize, Serialize};
 use url::Url;
@@ -62,6 +64,8 @@ pub enum StoreSource {
     File { users: Vec<FileUser> },
     BuiltIn(crate::accounts::BuiltInSettings),
     Oidc(Box<crate::accounts::UpstreamSettings>),
+    Ldap(Box<LdapSettings>),
+    Sql(Box<SqlSettings>),
 }
 
 impl StoreSource {
@@ -70,6 +74,17 @@ impl StoreSource {
             Self::File { .. } => "file",
             Self::BuiltIn(_) => "builtIn",
             Self::Oidc(_) => "oidc",
+            Self::Ldap(_) => "ldap",
+            Self::Sql(_) => "sql",
+        }
+    }
+
+    /// `None` for a store that is not on another server.
+    pub fn timing(&self) -> Option<StoreTiming> {
+        match self {
+            Self::Ldap(ldap) => Some(ldap.timing),
+            Self::Sql(sql) => Some(sql.timing),
+            _ => None,
         }
     }
 

@@ -2,11 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use rollcall_identity::{Outage, users_file};
 use rollcall_pki::Validity;
 use rollcall_protocol::client::{App, Examination, Finding};
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::origin::is_loopback_host;
-use rollcall_protocol::settings::{AppSettings, Audience, RealmSettings};
+use rollcall_protocol::settings::{
+    AppSettings, Audience, RealmSettings, SqlDatabase, StoreSettings, StoreSource, StoreTransport,
+};
 use rollcall_protocol::status::FilterCounts;
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
@@ -28,6 +31,8 @@ impl Admin<'_> {
         let subject = format!("realm {}", settings.id);
         let mut faults = Vec::from_iter(plain_http(&settings.url));
         faults.extend(realm.certificates().into_iter().filter_map(|(name, validity)| expiry(name, validity, now)));
+        faults.extend(realm.directory.outages().filter_map(|(store, outage)| Some(store_outage(store, &outage?))));
+        faults.extend(settings.stores.iter().filter_map(weak_store));
         faults.extend(names.unknown(&settings.admins, "spec.admins"));
         faults.extend(visit.untrusted_proxy().map(|peer| Fault::warning(
             format!("Requests come through a proxy at {peer} that the realm does not trust, so all users share its address, and its limit on failed logins."),
@@ -88,6 +93,32 @@ fn filter_trouble(app: &AppId, filters: FilterCounts) -> Option<Fault> {
         (_, 0) => return None,
         _ => Fault::warning(format!("There are {filters}, and they refuse everyone who reaches them."), logs),
     })
+}
+
+fn store_outage(store: &str, outage: &Outage) -> Fault {
+    Fault::problem(
+        format!("The store {store} has been down for {}s: {}.", outage.since.elapsed().as_secs(), outage.cause),
+        "Its users cannot log in, and their sign-ons end after its timing.outageGrace. Mend the store, or its entry in \
+         spec.identityStores.",
+    )
+}
+
+fn weak_store(store: &StoreSettings) -> Option<Fault> {
+    let transport = match &store.source {
+        StoreSource::Ldap(ldap) => Some(&ldap.transport),
+        StoreSource::Sql(sql) => match &sql.database {
+            SqlDatabase::Postgres(server) | SqlDatabase::Mysql(server) => Some(&server.transport),
+            SqlDatabase::Odbc(_) => None,
+        },
+        _ => None,
+    };
+    if transport == Some(&StoreTransport::Plaintext) {
+        let what = format!("The store {} is reached without TLS, so the network can read or forge logins.", store.name);
+        return Some(Fault::warning(what, "Give its server a certificate, and remove insecurePlaintext."));
+    }
+    let weak = users_file::weak_hashes(store.source.listed_users()?);
+    let what = format!("In the store {}, {weak} of the passwords are hashed with MD5 or SHA-1.", store.name);
+    (weak > 0).then(|| Fault::warning(what, "They are quick to crack. Set them again with `htpasswd -B`."))
 }
 
 fn access(app: &AppSettings, names: &Names) -> Option<Fault> {

@@ -147,17 +147,19 @@ impl Control for Connection {
             .iter()
             .filter_map(holder)
             .filter(|(_, row)| is_due(row))
-            .map(|(id, _)| id)
+            .map(|(id, row)| (id, server.realm().directory.is_at_hand(&row.sign_on.subject)))
             .collect();
         let check_in = |live: &mut Live| {
             rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());
             Ok(())
         };
-        let edits = futures::stream::iter(due).map(|id| server.edit(id, None, check_in));
+        let edits = futures::stream::iter(due)
+            .map(|(id, at_hand)| async move { (server.edit(id, None, check_in).await, at_hand) });
         let mut outcomes = edits.buffer_unordered(CHECK_INS_AT_ONCE);
-        while let Some(outcome) = outcomes.next().await {
+        while let Some((outcome, at_hand)) = outcomes.next().await {
             server.instruments.check_in("browser", Verdict::of(&outcome).0);
-            if let Err(failure @ Failure::Unavailable(_)) = outcome {
+            // One identity store's outage must not cost other users their check-ins.
+            if let (Err(failure @ Failure::Unavailable(_)), true) = (outcome, at_hand) {
                 return Err(failure.into());
             }
         }

@@ -131,6 +131,12 @@ pub(crate) fn observe(server: &Arc<Server>) {
     };
     gauge("rollcall.store.view.age", "s", "Since this server's view was known to be current.", Box::new(age));
     gauge("rollcall.filters", "", "Each app's filters in the whole realm.", Box::new(filters));
+    gauge(
+        "rollcall.identity_store.up",
+        "",
+        "1 if this server can read an LDAP or SQL store.",
+        Box::new(identity_stores),
+    );
 
     let server = Arc::downgrade(server);
     metrics::certificates(move || {
@@ -143,6 +149,12 @@ pub(crate) fn observe(server: &Arc<Server>) {
         });
         certificates.collect()
     });
+}
+
+fn identity_stores(server: &Server, observe: Observe<'_>) {
+    for (name, outage) in server.realm().directory.outages() {
+        observe(outage.is_none().into(), &[KeyValue::new("store", name.to_owned())]);
+    }
 }
 
 fn filters(server: &Server, observe: Observe<'_>) {
