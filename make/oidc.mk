@@ -12,7 +12,7 @@ mod-auth-openidc:
 
 # Unoptimised and without debug information, which only makes the build shorter.
 oidc-tools: mod-auth-openidc ## Install mod_auth_openidc, Authlib and oauth2-proxy for the tests, once
-	.ci/install jq python3-authlib python3-requests
+	.ci/install jq oathtool python3-authlib python3-requests
 	if [ "$$(cat "$(ROLLCALL_TEST_OIDC)/stamp" 2>/dev/null)" != "$(OAUTH2_PROXY)" ]; then \
 	  GOBIN="$(ROLLCALL_TEST_OIDC)" CGO_ENABLED=0 tests/cluster/harness/with-go \
 	    go install -gcflags='all=-N -l -dwarf=false' -ldflags='-s -w' $(OAUTH2_PROXY) && \

@@ -52,6 +52,7 @@ impl Progress {
             Some(Step::RenewedUserAuthority) => return self.renewed("user-ca"),
             Some(Step::DroppedSealingKey) => ("SealingKeyDropped", "unused"),
             Some(Step::PublishedTokenKeys) => ("TokenKeysPublished", "scheduled"),
+            Some(Step::SwitchedTokenKeys) => ("TokenKeysSwitched", "loaded"),
             Some(Step::DroppedTokenKeys) => ("TokenKeysDropped", "unused"),
         };
         telemetry::rotation_advanced(&self.realm, name, stage, reason);

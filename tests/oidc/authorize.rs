@@ -1,3 +1,5 @@
+use std::process::Command;
+
 use http::Method;
 use rollcall_tests::{PASSWORD, Visitor};
 use serde_json::json;
@@ -105,4 +107,27 @@ async fn prompt_max_age_and_hints_decide_whether_the_user_is_asked() {
     assert!(question.body.contains("error=access_denied"), "{question:?}");
     assert_eq!(alice.post_form(&question, &[("csrf", "forged")]).await.status, 403);
     assert!(returned(&alice.post_form(&question, &[]).await).contains_key("code"));
+}
+
+#[tokio::test]
+async fn acr_values_step_a_sign_on_up_to_a_second_factor() {
+    let mut realm = realm(1).await;
+    let (wiki, _) = add(&mut realm, "wiki", json!({})).await;
+    let (alice, strong) = (realm.visitor("alice").await, "urn:rollcall:acr:multi-factor");
+    let before = wiki.tokens(&alice).await;
+
+    let enrolment = wiki.ask(&alice, &[("acr_values", strong)]).await;
+    let key = enrolment.body.split("<code id=\"key\">").nth(1).unwrap_or_else(|| panic!("no key in {enrolment:?}"));
+    let code = Command::new("oathtool").args(["--totp", "--base32", key.split('<').next().unwrap()]).output().unwrap();
+    let recovery_codes = alice.submit(&enrolment, &[("code", str::from_utf8(&code.stdout).unwrap().trim())]).await;
+    let query = returned(&wiki.arrive(&alice, alice.post_form(&recovery_codes, &[]).await).await);
+    let after = wiki.claims(&granted(wiki.redeem(&query["code"], &[]).await)["id_token"]).await;
+    assert_eq!([&after["acr"], &after["amr"]], [&json!(strong), &json!(["mfa", "otp", "pwd"])]);
+
+    let refreshed = wiki.claims(&granted(wiki.refresh(&before).await)["id_token"]).await;
+    assert_eq!(
+        [&refreshed["sid"], &refreshed["amr"]],
+        [&after["sid"], &json!(["pwd"])],
+        "an older grant gains nothing"
+    );
 }

@@ -31,7 +31,7 @@ async fn a_key_set_from_a_week_before_a_rotation_is_good_after_it_and_no_token_f
         ["id_token", "access_token"].map(|name| jsonwebtoken::decode_header(text(&old[name])).unwrap().alg);
     assert_eq!(algorithms, [Algorithm::ES256, Algorithm::RS256]);
 
-    assert_eq!(step(&mut realm, due.minus(DAY * 7)).await, Step::PublishedTokenKeys);
+    assert_eq!(step(&mut realm, due.minus(DAY * 6)).await, Step::PublishedTokenKeys);
     let (cached, mut tokens) = (wiki.keys().await, old.clone());
     for expected in [Step::Began { requested: false }, Step::Switched, Step::Finished] {
         assert_eq!(step(&mut realm, due).await, expected);

@@ -14,7 +14,9 @@ use crate::Error;
 
 /// No token may last longer.
 pub const MAX_TOKEN_LIFETIME: Duration = Duration::from_secs(3600);
-/// For apps whose clocks are behind.
+/// Even a rotation on request waits this long, since some apps only fetch the keys every few minutes.
+const LEAST_NOTICE: Duration = Duration::from_secs(900);
+/// For apps whose clocks are behind, and servers that are slow to load a switch.
 const RETIREMENT_MARGIN: Duration = Duration::from_secs(300);
 /// Past this the oldest goes early.
 const MAX_RETIRED: usize = 64;
@@ -22,7 +24,7 @@ const MAX_RETIRED: usize = 64;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TokenKeys {
     current: Private,
-    next: Option<Private>,
+    next: Option<Next>,
     /// The oldest first.
     retired: Vec<Retired>,
 }
@@ -43,6 +45,15 @@ struct Private {
     rsa: SecretText,
     p256: SecretText,
     public: PublicTokenKeys,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Next {
+    keys: Private,
+    published_ms: u64,
+    /// A rotation has asked for them.
+    wanted: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -71,7 +82,8 @@ impl TokenKeys {
 
     /// Those in use come first.
     pub fn published(&self) -> impl Iterator<Item = &PublicTokenKeys> {
-        let held = std::iter::once(&self.current).chain(&self.next).map(|keys| &keys.public);
+        let held = std::iter::once(&self.current).chain(self.next.as_ref().map(|next| &next.keys));
+        let held = held.map(|keys| &keys.public);
         held.chain(self.retired.iter().map(|keys| &keys.public))
     }
 
@@ -79,21 +91,28 @@ impl TokenKeys {
         self.next.is_some()
     }
 
-    pub(crate) fn make_next(&mut self) -> Result<(), Error> {
-        self.next = Some(Private::generate()?);
+    pub(crate) fn make_next(&mut self, now: Timestamp) -> Result<(), Error> {
+        self.next = Some(Next { keys: Private::generate()?, published_ms: now.0, wanted: false });
         Ok(())
     }
 
-    pub(crate) fn switch(&mut self, now: Timestamp) {
-        let Some(next) = self.next.take() else { return };
-        let public = std::mem::replace(&mut self.current, next).public;
-        self.retired.push(Retired { public, last_used_ms: now.0 });
-        self.retired.drain(..self.retired.len().saturating_sub(MAX_RETIRED));
+    pub(crate) fn want_next(&mut self) {
+        self.next.iter_mut().for_each(|next| next.wanted = true);
     }
 
-    /// Until now, a server that was behind may have signed with the previous keys.
-    pub(crate) fn all_have_switched(&mut self, now: Timestamp) {
-        if let Some(previous) = self.retired.last_mut() {
+    /// Whether the next keys were wanted, and published for long enough.
+    pub(crate) fn switch(&mut self, now: Timestamp) -> bool {
+        let is_due = |next: &mut Next| next.wanted && Timestamp(next.published_ms) + LEAST_NOTICE <= now;
+        let Some(next) = self.next.take_if(is_due) else { return false };
+        let public = std::mem::replace(&mut self.current, next.keys).public;
+        self.retired.push(Retired { public, last_used_ms: now.0 });
+        self.retired.drain(..self.retired.len().saturating_sub(MAX_RETIRED));
+        true
+    }
+
+    /// Until now, a server that was behind may have signed with keys that were retired when the stage began.
+    pub(crate) fn all_have_switched(&mut self, stage_began: Timestamp, now: Timestamp) {
+        if let Some(previous) = self.retired.last_mut().filter(|keys| keys.last_used_ms >= stage_began.0) {
             previous.last_used_ms = now.0;
         }
     }

@@ -106,7 +106,7 @@ impl Realm {
             ("realm-ca", self.bundle.keys.authority.certificate_pem().into()),
             ("user-ca", self.bundle.keys.user_authority.certificate_pem().into()),
             ("signing-key", self.signing_key.public()),
-            ("token-keys", token_key.unwrap_or_default().into()),
+            ("token-key", token_key.unwrap_or_default().into()),
             ("sealing-key", self.keys().current().0.to_string().into()),
         ]
     }

@@ -85,7 +85,7 @@ pub fn describe(
         is_ours.then_some(pki.policy.authority_lifetime),
     )?;
     progress.certificate("user-ca", keys.user_authority.certificate_pem(), Some(Duration::MAX))?;
-    for name in ["signing-key", "sealing-key", "token-keys"] {
+    for name in ["signing-key", "sealing-key", "token-key"] {
         progress.key(name, keys.keys_due(&pki.policy));
     }
     Ok(())

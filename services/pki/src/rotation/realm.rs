@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Rotating, Stage};
 use crate::keys::AUTHORITY_LIFETIME;
+use crate::token_keys::TokenKeys;
 use crate::{Authority, Error, RealmKeys};
 
 /// Outlasts every ticket, challenge and login under way.
@@ -56,6 +57,8 @@ pub enum Step {
     RenewedUserAuthority,
     DroppedSealingKey,
     PublishedTokenKeys,
+    /// After the stages, if those went by before apps could have fetched the keys.
+    SwitchedTokenKeys,
     DroppedTokenKeys,
 }
 
@@ -159,14 +162,15 @@ impl RealmKeys {
         if requested || self.keys_due(policy) <= now {
             // A request may follow a leak, which would include the keys that were published ahead.
             if let Some(tokens) = self.tokens.as_mut().filter(|tokens| requested || !tokens.has_next()) {
-                tokens.make_next()?;
+                tokens.make_next(now)?;
             }
+            self.tokens.iter_mut().for_each(TokenKeys::want_next);
             self.signing_seed.begin(Key::random());
             self.sealing.add_next();
             self.rotation.keys_made_ms = now.0;
         }
         if self.stage() == Stage::Steady {
-            return Ok(self.tend_token_keys(policy, now)?.or_else(|| self.drop_sealing_key(reports, now)));
+            return Ok(self.tend_token_keys(policy, reports, now)?.or_else(|| self.drop_sealing_key(reports, now)));
         }
         self.rotation.request = policy.request.clone().or(self.rotation.request.take());
         self.rotation.stage_began_ms = now.0;
@@ -186,8 +190,8 @@ impl RealmKeys {
 
     fn advance(&mut self, now: Timestamp) -> Step {
         match (&mut self.tokens, self.signing_seed.stage()) {
-            (Some(tokens), Stage::Trusting) => tokens.switch(now),
-            (Some(tokens), Stage::Switched) => tokens.all_have_switched(now),
+            (Some(tokens), Stage::Trusting) => drop(tokens.switch(now)),
+            (Some(tokens), Stage::Switched) => tokens.all_have_switched(Timestamp(self.rotation.stage_began_ms), now),
             _ => {}
         }
         match self.signing_seed.stage() {
@@ -201,11 +205,14 @@ impl RealmKeys {
         if self.stage() == Stage::Steady { Step::Finished } else { Step::Switched }
     }
 
-    fn tend_token_keys(&mut self, policy: &Policy, now: Timestamp) -> Result<Option<Step>, Error> {
+    fn tend_token_keys(&mut self, policy: &Policy, reports: &Reports, now: Timestamp) -> Result<Option<Step>, Error> {
         let publish_at = self.keys_due(policy).minus(TOKEN_KEYS_PUBLISHED_AHEAD.min(policy.key_lifetime / 2));
         let Some(tokens) = &mut self.tokens else { return Ok(None) };
         if publish_at <= now && !tokens.has_next() {
-            return tokens.make_next().map(|()| Some(Step::PublishedTokenKeys));
+            return tokens.make_next(now).map(|()| Some(Step::PublishedTokenKeys));
+        }
+        if reports.servers_behind == 0 && tokens.switch(now) {
+            return Ok(Some(Step::SwitchedTokenKeys));
         }
         Ok(tokens.drop_expired(now).then_some(Step::DroppedTokenKeys))
     }

@@ -136,13 +136,18 @@ fn token_keys_are_published_a_week_ahead_and_stay_until_their_tokens_have_expire
 }
 
 #[test]
-fn a_request_does_not_use_the_token_keys_that_were_published_before_it() {
+fn a_request_makes_new_token_keys_and_gives_apps_a_quarter_of_an_hour_to_fetch_them() {
     let (mut keys, now) = (keys(), START + DAY * 29);
     keys.add_token_keys().unwrap();
     settle(&mut keys, &policy(), now);
     let before = published(&keys);
-    settle(&mut keys, &Policy { request: Some("leak".into()), ..policy() }, now);
-    assert!(before.len() == 2 && !before.contains(&published(&keys)[0]) && !published(&keys).contains(&before[1]));
+    let (policy, minute) = (Policy { request: Some("leak".into()), ..policy() }, Duration::from_secs(60));
+    assert_eq!(settle(&mut keys, &policy, now).len(), 3);
+    let fresh = published(&keys).remove(1);
+    assert!(before.len() == 2 && !before.contains(&fresh));
+    assert_eq!(settle(&mut keys, &policy, now + minute * 14), []);
+    assert_eq!(settle(&mut keys, &policy, now + minute * 15), [Step::SwitchedTokenKeys]);
+    assert_eq!(published(&keys), [fresh, before[0].clone()]);
 }
 
 #[test]

@@ -51,10 +51,10 @@ async fn keys(State(server): State<Arc<Server>>) -> Reply {
     Ok(public(server.realm().oidc.keys()?.document().to_owned()))
 }
 
-/// A cache must ask each time, or it would hide a key that a requested rotation puts to use within seconds.
+/// It may be cached for less time than a key is published before its use.
 fn public(document: String) -> Page {
     let mut page = json_text(StatusCode::OK, document);
-    page.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-cache"));
+    page.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("max-age=300"));
     page.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
     page
 }
