@@ -64,7 +64,7 @@ async fn an_administrator_resets_a_users_factors() {
     let listed = root.run("admin factors list alice --output json").await.json();
     assert_eq!((&listed["factors"][0]["method"], &listed["factors"][0]["recoveryCodes"]), (&"totp".into(), &10.into()));
     bob.run("admin factors reset alice").await.fails(REFUSED, "not an administrator");
-    root.run("admin factors reset nobody").await.fails(1, "no such user");
+    root.run("admin factors reset nobody").await.fails(3, "no such user");
     assert_eq!(steps(&after_password(&world.realm.url, "alice").await.1)[0], "totp");
 
     assert_eq!(

@@ -6,6 +6,7 @@ mod codes;
 #[allow(dead_code)]
 #[path = "../client/support.rs"]
 mod computers;
+mod front_ends;
 mod passkeys;
 mod step_up;
 mod support;

@@ -39,6 +39,9 @@ pub fn apps<'a>(realm: &RealmSettings, apps: impl IntoIterator<Item = &'a Protec
             client_ids.claim(&mut problems, &id, app.spec.oidc.as_ref());
         }
         let settings = app::settings(&mut problems, app, url, &realm.stores);
+        if let Some(settings) = &settings {
+            super::methods::check_demands(&mut problems, settings, &realm.methods);
+        }
         (id, problems.finish(settings))
     };
     ours.into_iter().map(judge).collect()

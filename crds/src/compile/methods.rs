@@ -1,7 +1,9 @@
 //! Compiling a realm's methods, and what is required of a login.
 
-use rollcall_protocol::methods::{DEMANDABLE, Demand, LOGINS, MethodKind, MethodSettings, SECOND_FACTORS};
-use rollcall_protocol::settings::StoreSettings;
+use rollcall_protocol::methods::{
+    CERTIFICATE, DEMANDABLE, Demand, LOGINS, MethodKind, MethodSettings, SECOND_FACTORS, SERVICE_ACCOUNT, TOKEN,
+};
+use rollcall_protocol::settings::{AppSettings, StoreSettings};
 use url::Url;
 
 use super::problem::Problems;
@@ -47,8 +49,28 @@ fn kinds(entry: &LoginMethod) -> Vec<MethodKind> {
     kinds.into_iter().flatten().collect()
 }
 
-pub(super) fn realm_demand(problems: &mut Problems, spec: &RealmRequirement) -> Demand {
-    Demand { methods: names(problems, "spec.require.methods", &spec.methods), max_age: None }
+pub(super) fn realm_demand(problems: &mut Problems, spec: &RealmRequirement, offered: &[MethodSettings]) -> Demand {
+    let demand = Demand { methods: names(problems, "spec.require.methods", &spec.methods), max_age: None };
+    check_offered(problems, "spec", Some(&demand), offered);
+    demand
+}
+
+pub(super) fn check_demands(problems: &mut Problems, app: &AppSettings, offered: &[MethodSettings]) {
+    check_offered(problems, "spec.access", app.require.as_ref(), offered);
+    for (index, rule) in app.rules.iter().enumerate() {
+        check_offered(problems, &format!("spec.access.rules[{index}]"), rule.require.as_ref(), offered);
+    }
+}
+
+fn check_offered(problems: &mut Problems, parent: &str, demand: Option<&Demand>, offered: &[MethodSettings]) {
+    // These can be proved without the login page.
+    let is_possible = |name: &String| {
+        [CERTIFICATE, TOKEN, SERVICE_ACCOUNT].contains(&name.as_str())
+            || offered.iter().any(|entry| entry.kind.name() == name)
+    };
+    let can_be_met = demand.is_none_or(|demand| demand.methods.is_empty() || demand.methods.iter().any(is_possible));
+    let advice = "the realm offers none of these, so nobody could meet this; add one to the realm's spec.methods";
+    problems.require(can_be_met, &format!("{parent}.require.methods"), advice);
 }
 
 /// `parent` is the field that holds `require`.

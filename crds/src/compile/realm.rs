@@ -48,7 +48,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
     let certificates = spec.user_certificates.clone().unwrap_or_default();
     let user_certificates = certificates::user_certificates(problems, &certificates, &stores, secrets);
     let methods = super::methods::methods(problems, spec, &stores);
-    let require = spec.require.as_ref().map(|require| super::methods::realm_demand(problems, require));
+    let require = spec.require.as_ref().map(|require| super::methods::realm_demand(problems, require, &methods));
     let admins = spec.admins.clone().unwrap_or_default();
     let admins = problems.audience("spec.admins", (false, &admins.users, &admins.groups), &stores);
     super::accounts::first_admins_are_admins(problems, &stores, &admins);

@@ -259,3 +259,41 @@ fn a_ca_of_ones_own_must_be_a_ca_with_its_own_key() {
     );
     assert_eq!(compile_realm("pki: {keyLifetime: 59s}", &[]).unwrap_err()[0].field, "spec.pki.keyLifetime");
 }
+
+#[test]
+fn a_mistake_in_the_methods_is_named() {
+    for (spec, field) in [
+        ("methods: [{password: {}, totp: {}}]", "spec.methods[0]"),
+        ("methods: [{password: {}}, {stores: [staff]}]", "spec.methods[1]"),
+        ("methods: [{password: {}}, {password: {}}]", "spec.methods[1]"),
+        ("methods: [{password: {}, stores: [guests]}]", "spec.methods[0].stores[0]"),
+        ("methods: [{totp: {}}, {passkey: {}}]", "spec.methods"),
+        ("methods: [{password: {}}, {passkey: {}}], url: 'https://10.0.0.1'", "spec.methods[1]"),
+        ("require: {methods: [sms]}", "spec.require.methods[0]"),
+        ("methods: [{password: {}}], require: {methods: [totp]}", "spec.require.methods"),
+    ] {
+        let fields: Vec<_> = compile_realm(spec, &[]).unwrap_err().into_iter().map(|problem| problem.field).collect();
+        assert_eq!(fields, [field], "{spec}");
+    }
+}
+
+#[test]
+fn a_rule_that_only_requires_is_for_all_and_a_requirement_must_be_possible() {
+    let realm = settings("methods: [{password: {}}, {totp: {}}]");
+    let compile =
+        |access: &str| apps(&realm, [&app("sso/wiki", 0, &format!("access: {access}"))]).pop_first().unwrap().1;
+    let rule = |more: &str| compile(&format!("{{rules: [{{paths: [/a], {more}}}]}}")).unwrap().rules.remove(0);
+    let fresh = rule("require: {maxAge: 5m}");
+    assert!(fresh.audience.any_user);
+    assert_eq!(
+        fresh.require.unwrap().to_string(),
+        "a login by password or passkey or certificate or upstream in the last 5 min"
+    );
+    assert!(!rule("require: {methods: [totp]}, groups: []").audience.any_user);
+    for require in ["{}", "{methods: []}", "{methods: [TOTP]}", "{maxAge: 1d}", "{methods: [passkey]}"] {
+        assert!(
+            compile(&format!("{{require: {require}}}")).unwrap_err()[0].field.starts_with("spec.access.require"),
+            "{require}"
+        );
+    }
+}
