@@ -6,6 +6,7 @@ use rollcall_protocol::client::{FactorSummary, Refusal, Selection, UserFactors};
 use rollcall_protocol::methods::{PASSKEY, TOTP};
 
 use super::admin::Admin;
+use crate::server::Failure;
 
 impl Admin<'_> {
     pub(super) async fn list_factors(&self, user: &str) -> Result<UserFactors, Refusal> {
@@ -29,10 +30,12 @@ impl Admin<'_> {
         if let Some(subject) = self.server.subject_of(handle(user)).await? {
             return Ok(subject);
         }
-        self.live.realm.user_called(user).await.map(|user| user.subject).ok_or_else(|| {
-            let advice = "check the name and that its store is up; for a disabled user, give the stable id (store:id)";
-            Refusal::new(Reason::Other, format!("no such user was found; {advice}"))
-        })
+        self.live.realm.directory.find_as_typed(user).await.map_err(Failure::from)?.map(|user| user.subject).ok_or_else(
+            || {
+                let advice = "check the name, or for a disabled user give the stable id (store:id)";
+                Refusal::new(Reason::Other, format!("no such user was found; {advice}"))
+            },
+        )
     }
 }
 

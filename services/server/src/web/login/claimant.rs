@@ -41,7 +41,7 @@ impl Claimant {
 
     pub(super) async fn pending(visit: &Visit) -> Result<Option<Self>, Failure> {
         let pending = visit.cookie(PENDING_COOKIE).and_then(|bytes| PendingLogin::decode(bytes.as_slice()).ok());
-        let Some(PendingLogin { id, expires_ms, row: Some(facts) }) = pending else { return Ok(None) };
+        let Some(PendingLogin { id, expires_ms, row: Some(facts), password_stamp }) = pending else { return Ok(None) };
         if expires_ms <= clock::now().0 {
             return Ok(None);
         }
@@ -49,7 +49,10 @@ impl Claimant {
             Err(Failure::Spent) => return Ok(None),
             unspent => unspent?,
         }
-        let Some(user) = visit.realm.directory.find(&facts.subject).await? else { return Ok(None) };
+        let user = visit.realm.directory.find_afresh(&facts.subject).await?;
+        // Zero is a store that cannot tell.
+        let is_unchanged = |now: u64| now == password_stamp || now == 0 || password_stamp == 0;
+        let Some(user) = user.filter(|user| is_unchanged(user.password_stamp)) else { return Ok(None) };
         Self::new(visit, user, facts, Basis::Pending { id, expires_ms }).await.map(Some)
     }
 
@@ -69,7 +72,7 @@ impl Claimant {
             Basis::Pending { id, expires_ms } => (id.clone(), *expires_ms),
         };
         let row = Some(SignOn { subject: self.user.subject.clone(), ..self.facts.clone() });
-        let pending = PendingLogin { id, expires_ms, row }.encode_to_vec();
+        let pending = PendingLogin { id, expires_ms, row, password_stamp: self.user.password_stamp }.encode_to_vec();
         visit.set_cookie(page, PENDING_COOKIE, &pending, Some(PENDING_LIFETIME));
     }
 }
