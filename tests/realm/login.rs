@@ -24,7 +24,10 @@ async fn unknown_disabled_and_mistyped_look_alike() {
     let mut pages = Vec::new();
     for (username, password) in [("alice", "wrong"), ("alice", ""), ("nobody", PASSWORD), ("bob", PASSWORD)] {
         let page = try_password(&realm, 0, &visitor, username, password).await;
-        pages.push((page.status.as_u16(), page.body.replace(&format!("value=\"{username}\""), "")));
+        // A passkey's challenge is new on every page.
+        let is_challenge = |line: &&str| line.contains("name=\"ceremony\"") || line.contains("data-options=");
+        let body: String = page.body.lines().filter(|line| !is_challenge(line)).collect();
+        pages.push((page.status.as_u16(), body.replace(&format!("value=\"{username}\""), "")));
     }
     assert!(pages[0].0 == 401 && pages.iter().all(|page| *page == pages[0]), "{pages:?}");
     assert!(realm.rows().await.is_empty());
@@ -138,7 +141,7 @@ async fn oversized_and_malformed_requests_are_refused() {
         assert_eq!(post(route, vec![0xff; 100]).await.status, 400);
     }
     let markup = try_password(&realm, 0, &visitor, "\"><script>x</script>", &"p".repeat(20_000)).await;
-    assert!(markup.status == 401 && !markup.body.contains("<script"));
+    assert!(markup.status == 401 && !markup.body.contains("<script>x"));
 }
 
 #[tokio::test]
