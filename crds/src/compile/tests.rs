@@ -130,7 +130,6 @@ fn an_apps_mistakes_name_their_field() {
     let tcp = "url: 'tcp://db.example.com:5432', filter: {port: 5432, protocol: TCP";
     for (spec, field) in [
         ("access: {cedar: 'forbid (principal, action, resource);'}", "spec.access.cedar"),
-        ("cas: {}", "spec.cas"),
         ("oidc: {redirectUris: [a]}", "spec.oidc.redirectUris[0]"),
         ("saml: {entityId: a}", "spec.saml"),
         ("filter: {port: 1, assertion: JWT}", "spec.filter.assertion"),

@@ -154,6 +154,31 @@ mod tests {
     }
 
     #[test]
+    fn servers_get_only_the_hash_of_a_clients_secret_and_one_that_cannot_be_read_closes_only_its_app() {
+        const SECRET: &str = "0123456789abcdef";
+        let (first, id) = (next(None, compiled(), &[], 1).unwrap().bundle, |name| AppId::new("sso", name).unwrap());
+        let oidc = json!({"grantTypes": ["ClientCredentials"], "clientSecretRef": {"name": "oidc", "key": "secret"}});
+        let mut apps = ["barred", "missing", "wiki"].map(|name| app(name, &[]));
+        apps.iter_mut().for_each(|app| app.spec.oidc = serde_json::from_value(oidc.clone()).unwrap());
+        let found = [("oidc".into(), Files::default().with("secret", SECRET).0)].into();
+        let plan = plan(&Inputs {
+            compiled: compiled(),
+            apps: &apps,
+            client_secrets: [(id("barred"), Err(Fault::new("Forbidden", ""))), (id("wiki"), Ok(found))].into(),
+            previous: None,
+            keys: first.keys,
+            leaf_lifetime: Duration::from_hours(24),
+            etcd: first.etcd.unwrap(),
+            now: Timestamp(2),
+        })
+        .unwrap();
+        let reasons = plan.verdicts.values().map(|verdict| verdict.as_ref().err().map(|fault| fault.reason.as_str()));
+        assert_eq!(Vec::from_iter(reasons), [Some("Forbidden"), Some("SecretMissing"), None]);
+        assert!(plan.bundle.settings.apps["sso/wiki"].oidc.as_ref().unwrap().secret.matches(&id("wiki"), SECRET));
+        assert!(!json!(plan.bundle).to_string().contains(SECRET));
+    }
+
+    #[test]
     fn a_deleted_app_closes_while_the_realms_settings_are_invalid() {
         let broken = || Err(Fault::new("SecretMissing", "no Secret staff"));
         assert!(next(None, broken(), &[], 1).is_err());

@@ -120,8 +120,9 @@ impl Runner {
         };
         let mut text = format!("Realm {} is at {}", bundle.settings.id, bundle.settings.url);
         for (id, app) in &bundle.settings.apps {
-            let port = app.filter.as_ref().map_or(0, |filter| filter.port);
-            let _ = write!(text, "\n  {id} is at {}, in front of 127.0.0.1:{port}", app.url);
+            let _ = write!(text, "\n  {id} is at {}", app.url);
+            text.extend(app.filter.as_ref().map(|filter| format!(", in front of 127.0.0.1:{}", filter.port)));
+            text.extend(app.oidc.as_ref().map(|client| format!(", with the client id {}", client.client_id)));
         }
         if let Some(next) = bundle.keys.saml.as_ref().and_then(|keys| keys.next_fingerprint()) {
             let _ =
