@@ -45,7 +45,11 @@ fn the_operator_runs_a_filter_that_enrols_and_answers_a_gateway() {
     space.kubectl("delete service rollcall-filter-web");
     eventually("the Service is back", || space.try_get("service/rollcall-filter-web"));
 
-    space.patch_spec("protectedapp/web", json!({"filter": {"capture": "Takeover"}}));
-    space.await_gone("deployments,services,poddisruptionbudgets");
+    for without_gateway in [json!({"filter": {"capture": "Takeover"}}), json!({"filter": null, "cas": {}})] {
+        space.patch_spec("protectedapp/web", json!({"filter": {"capture": "Gateway"}}));
+        eventually("it has a filter", || space.try_get("deployment/rollcall-filter-web"));
+        space.patch_spec("protectedapp/web", without_gateway);
+        space.await_gone("deployments,services,poddisruptionbudgets");
+    }
     space.remove();
 }
