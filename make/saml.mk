@@ -5,4 +5,4 @@
 test-e2e: saml-tools
 
 saml-tools:
-	.ci/install apache2-bin libapache2-mod-auth-mellon python3-onelogin-saml2 xmlsec1
+	.ci/install apache2-bin libapache2-mod-auth-mellon oathtool python3-onelogin-saml2 xmlsec1

@@ -11,6 +11,7 @@ mod probes;
 mod protocols;
 mod realms;
 mod rotation;
+mod saml;
 mod schema;
 mod ssh;
 mod story;

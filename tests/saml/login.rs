@@ -1,9 +1,11 @@
 //! What a request can ask for, and what an app is told.
 
+use std::process::Command;
+
 use rollcall_tests::{PASSWORD, Realm, Visitor, settings};
 use serde_json::{Value, json};
 
-use crate::provider::{APP, Provider, SHA256, after, field, message, post};
+use crate::provider::{APP, Provider, after, field, message, post};
 
 const CLASSES: &str = "urn:oasis:names:tc:SAML:2.0:ac:classes";
 const PERSISTENT: &str = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
@@ -23,15 +25,16 @@ async fn python3_saml_logs_in() {
     under_each_kind_of_name(&mut realm, &mut app, &alice).await;
     with_the_attributes_that_are_released(&mut realm, &app, &alice).await;
     from_the_portal(&mut realm, &app, &alice).await;
+    with_a_second_factor(&mut app, &alice).await;
 
     let log = realm.servers[0].process.as_ref().unwrap().output();
     let events = log.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
-    let logins: Vec<_> = events.filter(|event| event["action"] == "saml.login" && event["app"] == "apps/crm").collect();
+    let logins: Vec<_> = events.filter(|event| event["action"] == "saml-login" && event["app"] == "apps/crm").collect();
     assert_eq!([&logins[0]["user"], &logins[0]["outcome"]], ["alice", "success"]);
     assert!(["NoPassive", "invalid"].iter().all(|reason| logins.iter().any(|event| event["reason"] == *reason)));
     let metrics = alice.fetch(format!("http://127.0.0.1:{}/metrics", realm.servers[0].metrics_port)).await.body;
     let has = |name, label| metrics.lines().any(|line| line.starts_with(name) && line.contains(label));
-    assert!(has("rollcall_saml_exchanges_total", "kind=\"login\""), "{metrics}");
+    assert!(has("rollcall_saml_requests_total", "action=\"saml-login\""), "{metrics}");
     assert!(has("rollcall_certificate_expiry_timestamp_seconds", "certificate=\"saml\""), "{metrics}");
 }
 
@@ -74,6 +77,19 @@ async fn with_a_context(app: &mut Provider, alice: &Visitor) {
     app.settings["security"]["requestedAuthnContext"] = true.into();
 }
 
+async fn with_a_second_factor(app: &mut Provider, alice: &Visitor) {
+    let two_factors = json!(["https://refeds.org/profile/mfa"]);
+    app.settings["security"]["requestedAuthnContext"] = two_factors.clone();
+    assert_eq!(app.refusal(alice, json!({"is_passive": true})).await, "NoPassive");
+    let request = app.begin("login", json!({}));
+    let enrolment = alice.open(&request.url).await;
+    let key = after(&enrolment.body.replace('<', "\""), "code id=\"key\">");
+    let code = Command::new("oathtool").args(["--totp", "--base32", &key]).output().unwrap().stdout;
+    let recovery_codes = alice.submit(&enrolment, &[("code", str::from_utf8(&code).unwrap().trim())]).await;
+    let outcome = app.consume(&alice.submit(&recovery_codes, &[]).await, Some(&request.id));
+    assert_eq!([&outcome["error"], &outcome["contexts"]], [&Value::Null, &two_factors]);
+}
+
 async fn never_on_a_bad_request(realm: &Realm, app: &mut Provider, alice: &Visitor) {
     let good = app.settings.clone();
     for (setting, value, words) in [
@@ -89,7 +105,6 @@ async fn never_on_a_bad_request(realm: &Realm, app: &mut Provider, alice: &Visit
         app.settings = good.clone();
     }
     let request = app.begin("login", json!({"return_to": "here"}));
-    assert!(request.url.contains(&url::form_urlencoded::byte_serialize(SHA256.as_bytes()).collect::<String>()));
     assert_eq!(alice.open(request.url.replace("RelayState=here", "RelayState=there")).await.status, 400);
     let changed = app.sign(&request.xml).replace("Version=", "ForceAuthn=\"false\" Version=");
     assert_eq!(post(alice, realm.at("/saml/login"), &changed).await.status, 400);

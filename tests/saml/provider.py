@@ -53,7 +53,9 @@ def take_logout(order):
 
 def sign(order):
     own = order["settings"]["sp"]
-    return Utils.add_sign(order["xml"], own["privateKey"], own["x509cert"], False, Constants.RSA_SHA256, Constants.SHA256)
+    return Utils.add_sign(
+        order["xml"], own["privateKey"], own["x509cert"], False, Constants.RSA_SHA256, Constants.SHA256
+    )
 
 
 def is_valid(order):

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 /// Nothing listens there: what a browser would take to it goes to the library instead.
 pub const APP: &str = "http://crm.localhost:1";
-pub const SHA256: &str = "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256";
+const SHA256: &str = "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256";
 
 pub struct Provider {
     /// In the library's own terms.

@@ -1,5 +1,7 @@
 //! Authentication contexts: how the user logged in, and whether that is what an app asked for.
 
+use rollcall_protocol::methods::{CERTIFICATE, PASSKEY, PASSWORD, TOTP, UPSTREAM};
+
 use crate::Error;
 use crate::response::{Refusal, Status};
 
@@ -101,10 +103,10 @@ impl Proof<'_> {
     fn shows(self, class: Class) -> bool {
         match class {
             Class::Unspecified => true,
-            Class::Password => self.used("password"),
-            Class::PasswordProtectedTransport => self.used("password") && self.protected_transport,
-            Class::X509 | Class::TlsClient => self.used("certificate"),
-            Class::TimeSyncToken => self.used("totp") && self.multi_factor,
+            Class::Password => self.used(PASSWORD),
+            Class::PasswordProtectedTransport => self.used(PASSWORD) && self.protected_transport,
+            Class::X509 | Class::TlsClient => self.used(CERTIFICATE),
+            Class::TimeSyncToken => self.used(TOTP) && self.multi_factor,
             Class::RefedsMfa | Class::MicrosoftMfa => self.multi_factor,
         }
     }
@@ -134,7 +136,7 @@ impl Proof<'_> {
     /// Many libraries ask for a password by default, which would shut out everyone who logs in without one.
     fn in_place_of_a_password(self, wanted: &Wanted) -> Option<Class> {
         let takes_a_password = wanted.classes().any(|class| class.strength() <= PASSWORD_STRENGTH);
-        let is_as_good = ["certificate", "passkey", "upstream"].into_iter().any(|method| self.used(method));
+        let is_as_good = [CERTIFICATE, PASSKEY, UPSTREAM].into_iter().any(|method| self.used(method));
         self.strongest(|_| takes_a_password && is_as_good)
     }
 }

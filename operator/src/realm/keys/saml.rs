@@ -31,3 +31,24 @@ pub fn stepped(realm: &RealmId, step: Option<SamlStep>) {
     };
     telemetry::rotation_advanced(realm.as_str(), NAME, stage, reason);
 }
+
+#[cfg(test)]
+mod tests {
+    use rollcall_pki::saml::SamlPolicy;
+    use rollcall_protocol::time::Timestamp;
+
+    use super::*;
+
+    #[test]
+    fn a_key_that_has_waited_for_years_names_its_approval_and_is_no_fault() {
+        let (realm, long_ago) = ("sso/corp".parse().unwrap(), Timestamp(1_000_000_000_000));
+        let (mut keys, mut progress) = (RealmKeys::generate(&realm, long_ago).unwrap(), Progress::default());
+        for request in [None, Some("now".to_owned())] {
+            keys.tend_saml(&realm, &SamlPolicy { request, approved: None }, long_ago).unwrap();
+        }
+        describe(&keys, &mut progress).unwrap();
+        let approval = format!("{APPROVE_SAML}={}", keys.saml.unwrap().next_fingerprint().unwrap());
+        assert!(progress.rotations[0].waiting_for.as_ref().unwrap().ends_with(&approval));
+        assert!(progress.check().is_ok() && !progress.is_under_way() && progress.expiries[0].expires.is_some());
+    }
+}

@@ -56,7 +56,7 @@ pub(super) async fn requested(method: Method, visit: Visit, body: Bytes) -> Outc
         site::receive(realm, &site::arrival(&method, &query, &body)?, &site::endpoints(realm).login, Login::requested)
     };
     match site::compute(&visit, read).await.map_err(|failure| visit.failed(failure))? {
-        Ok((app, (login, None))) => Ok(await_user(&visit, &app, login)),
+        Ok((app, (login, None))) => Ok(await_user(&visit, app.as_str(), login)),
         Ok((app, (login, Some(refusal)))) => refuse(&visit, &app, None, login, refusal).await,
         Err(rejection) => {
             observe::rejected(&visit, Exchange::Login, &rejection);
@@ -66,11 +66,9 @@ pub(super) async fn requested(method: Method, visit: Visit, body: Bytes) -> Outc
 }
 
 pub(super) async fn unsolicited(Path((namespace, name)): Path<(String, String)>, visit: Visit) -> Outcome {
-    let (id, query) = (format!("{namespace}/{name}"), visit.query());
-    let found = visit.realm.settings().apps.get_key_value(id.as_str());
-    let login = unsolicited_login(&id, found.map(|(_, app)| app), query.get("RelayState"));
-    let login = login.map_err(|error| site::explain(&visit, &error))?;
-    found.map(|(id, _)| await_user(&visit, id, login)).ok_or_else(|| visit.failed(Failure::Spent))
+    let id = format!("{namespace}/{name}");
+    let login = unsolicited_login(&id, visit.realm.settings().apps.get(id.as_str()), visit.query().get("RelayState"));
+    Ok(await_user(&visit, &id, login.map_err(|error| site::explain(&visit, &error))?))
 }
 
 /// Apps redirect to the RelayState, so a link may choose only among the app's own pages.
@@ -90,8 +88,8 @@ fn unsolicited_login(id: &str, app: Option<&AppSettings>, page: &str) -> Result<
     Login::unsolicited(saml, Some(page.ok_or_else(foreign)?))
 }
 
-fn await_user(visit: &Visit, app: &AppId, login: Login) -> Page {
-    let pending = Pending { app: app.to_string(), login, expires_ms: (clock::now() + PATIENCE).0 };
+fn await_user(visit: &Visit, app: &str, login: Login) -> Page {
+    let pending = Pending { app: app.to_owned(), login, expires_ms: (clock::now() + PATIENCE).0 };
     redirect(&format!("{CONTINUE}?state={}", visit.realm.keys().seal_message(PURPOSE, &pending)))
 }
 

@@ -37,28 +37,28 @@ pub(super) fn rejected(visit: &Visit, exchange: Exchange, Rejection { app, error
 
 fn record(visit: &Visit, exchange: Exchange, app: &AppId, live: Option<&Live>, verdict: Verdict, detail: String) {
     count(visit, exchange, app.as_str(), verdict.0);
-    let action = format!("saml.{}", exchange.as_str());
+    let action = exchange.as_str();
     let event = match live {
-        Some(live) => live.event(Kind::Credential, &action, verdict, visit.address),
-        None => Event { address: visit.address.to_string(), ..verdict.event(Kind::Credential, &action) },
+        Some(live) => live.event(Kind::Credential, action, verdict, visit.address),
+        None => Event { address: visit.address.to_string(), ..verdict.event(Kind::Credential, action) },
     };
     visit.server.audit(Event { app: app.to_string(), detail, ..event });
 }
 
 fn count(visit: &Visit, exchange: Exchange, app: &str, outcome: Outcome) {
-    static EXCHANGES: LazyLock<Counter<u64>> =
-        LazyLock::new(|| metrics::counter("rollcall.saml.exchanges", "SAML logins and logouts, by outcome."));
+    static REQUESTS: LazyLock<Counter<u64>> =
+        LazyLock::new(|| metrics::counter("rollcall.saml.requests", "SAML logins and logouts, by outcome."));
     let realm = visit.realm.settings().id.as_str();
-    let labels = [(REALM, realm), (APP, app), ("kind", exchange.as_str()), ("outcome", outcome.as_str())];
-    EXCHANGES.add(1, &labels.map(|(name, value)| KeyValue::new(name, value.to_owned())));
+    let labels = [(REALM, realm), (APP, app), ("action", exchange.as_str()), ("outcome", outcome.as_str())];
+    REQUESTS.add(1, &labels.map(|(name, value)| KeyValue::new(name, value.to_owned())));
 }
 
 impl Exchange {
     fn as_str(self) -> &'static str {
         match self {
-            Self::Login => "login",
-            Self::Logout => "logout",
-            Self::Farewell => "farewell",
+            Self::Login => "saml-login",
+            Self::Logout => "saml-logout",
+            Self::Farewell => "saml-farewell",
         }
     }
 }
