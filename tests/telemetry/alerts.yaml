@@ -54,6 +54,20 @@ tests:
             exp_annotations:
               summary: No server of sso/corp is ready, so nobody can log in and its apps are closing.
 
+  - name: one of two servers loses an identity store
+    interval: 1m
+    input_series:
+      - {series: 'rollcall_identity_store_up{rollcall_realm="sso/corp", store="staff", instance="a"}', values: 1x20}
+      - {series: 'rollcall_identity_store_up{rollcall_realm="sso/corp", store="staff", instance="b"}', values: 1x9 0x10}
+    alert_rule_test:
+      - {eval_time: 11m, alertname: RollcallIdentityStoreDown, exp_alerts: []}
+      - eval_time: 14m
+        alertname: RollcallIdentityStoreDown
+        exp_alerts:
+          - exp_labels: {severity: critical, rollcall_realm: sso/corp, store: staff}
+            exp_annotations:
+              summary: The store staff of sso/corp is down, so its users cannot log in.
+
   - name: a filter starts, opens, and later closes
     interval: 1m
     input_series:

@@ -45,6 +45,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No server of {{ $labels.rollcall_realm }} is ready, so nobody can log in and its apps are closing.
+      - alert: RollcallIdentityStoreDown
+        expr: min by (rollcall_realm, store) (rollcall_identity_store_up) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The store {{ $labels.store }} of {{ $labels.rollcall_realm }} is down, so its users cannot log in.
 
   - name: rollcall-filters
     rules:
