@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::rules;
 
 /// The keys of which an entry has exactly one.
-pub(crate) const KINDS: &[&str] = &["password", "totp", "passkey"];
+pub(crate) const KINDS: &[&str] = &["password", "totp", "passkey", "upstream"];
 
 pub(crate) fn one_kind() -> String {
     format!("give each entry exactly one of {}, as in `- password: {{}}`", KINDS.join(", "))
@@ -35,6 +35,9 @@ pub struct LoginMethod {
     /// Passkeys, by themselves or as a second factor. `{}` switches it on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub passkey: Option<SwitchedOn>,
+    /// A button for the provider of each `oidc` store. `{}` switches it on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub upstream: Option<SwitchedOn>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

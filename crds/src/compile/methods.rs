@@ -17,7 +17,7 @@ const PASSKEYS_NEED_A_NAME: &str =
     "browsers offer passkeys only to a host name; write one in spec.url in place of the address, or remove this";
 
 pub(super) fn methods(problems: &mut Problems, spec: &SsoRealmSpec, stores: &[StoreSettings]) -> Vec<MethodSettings> {
-    let Some(entries) = &spec.methods else { return MethodSettings::defaults() };
+    let Some(entries) = &spec.methods else { return super::upstream_methods::default_methods(stores) };
     let store = |name: &str| match stores.iter().any(|store| store.name == name) {
         true => Ok(name.to_owned()),
         false => Err("the realm has no such store; use a name from spec.identityStores".to_owned()),
@@ -36,7 +36,7 @@ pub(super) fn methods(problems: &mut Problems, spec: &SsoRealmSpec, stores: &[St
     let only_factors = methods.iter().all(|entry| SECOND_FACTORS.contains(&entry.kind.name()));
     let is_usable = !only_factors || spec.user_certificates.is_some() || methods.len() < entries.len();
     problems.require(is_usable, FIELD, NO_FIRST_METHOD);
-    methods
+    super::upstream_methods::listed_methods(problems, methods, stores)
 }
 
 /// Those that an entry switches on.
@@ -45,6 +45,7 @@ fn kinds(entry: &LoginMethod) -> Vec<MethodKind> {
         entry.password.as_ref().map(|_| MethodKind::Password),
         entry.totp.as_ref().map(|_| MethodKind::Totp),
         entry.passkey.as_ref().map(|_| MethodKind::Passkey),
+        entry.upstream.as_ref().map(|_| MethodKind::Upstream),
     ];
     kinds.into_iter().flatten().collect()
 }

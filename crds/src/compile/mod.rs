@@ -2,9 +2,9 @@
 //!
 //! A realm and its apps compile separately, so that apps can change while a broken realm keeps its last good settings.
 
-mod accounts;
 mod addresses;
 mod app;
+mod built_in;
 mod cas;
 mod certificates;
 mod claims;
@@ -23,6 +23,8 @@ mod sql;
 mod stores;
 #[cfg(test)]
 mod tests;
+mod upstream;
+mod upstream_methods;
 mod values;
 
 pub use app::app_problems;

@@ -51,7 +51,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
     let require = spec.require.as_ref().map(|require| super::methods::realm_demand(problems, require, &methods));
     let admins = spec.admins.clone().unwrap_or_default();
     let admins = problems.audience("spec.admins", (false, &admins.users, &admins.groups), &stores);
-    super::accounts::first_admins_are_admins(problems, &stores, &admins);
+    super::built_in::first_admins_are_admins(problems, &stores, &admins);
     let allowed_apps = match &spec.allowed_apps {
         Some(entries) => allowed_apps(problems, entries),
         None => vec![settings::AllowedApps { namespaces: vec![namespace.to_owned()], hosts: vec!["*".to_owned()] }],

@@ -5,7 +5,6 @@ use std::collections::BTreeSet;
 use rollcall_identity::users_file;
 use rollcall_protocol::settings::{StoreSettings, StoreSource};
 
-use super::accounts;
 use super::problem::Problems;
 use super::secrets::Secrets;
 use super::{ldap, sql, values};
@@ -37,10 +36,12 @@ fn sources(problems: &mut Problems, field: &str, spec: &IdentityStore, secrets: 
     let mut sources = Vec::new();
     sources.extend(spec.file.as_ref().map(|spec| file(problems, &format!("{field}.file"), spec, secrets)));
     sources.extend(
-        spec.built_in.as_ref().map(|it| accounts::built_in(problems, &format!("{field}.builtIn"), it, secrets)),
+        spec.built_in.as_ref().map(|it| super::built_in::built_in(problems, &format!("{field}.builtIn"), it, secrets)),
     );
     sources.extend(
-        spec.oidc.as_ref().map(|it| accounts::upstream(problems, &format!("{field}.oidc"), &spec.name, it, secrets)),
+        spec.oidc
+            .as_ref()
+            .map(|it| super::upstream::upstream(problems, &format!("{field}.oidc"), &spec.name, it, secrets)),
     );
     sources.extend(spec.ldap.as_ref().map(|spec| ldap::store(problems, &format!("{field}.ldap"), spec, secrets)));
     sources.extend(spec.sql.as_ref().map(|spec| sql::store(problems, &format!("{field}.sql"), spec, secrets)));

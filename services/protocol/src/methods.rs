@@ -40,6 +40,8 @@ pub enum MethodKind {
     Password,
     Totp,
     Passkey,
+    /// Its entry names exactly one store.
+    Upstream,
 }
 
 impl MethodKind {
@@ -48,6 +50,7 @@ impl MethodKind {
             Self::Password => PASSWORD,
             Self::Totp => TOTP,
             Self::Passkey => PASSKEY,
+            Self::Upstream => UPSTREAM,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The identity stores whose users the realm keeps itself: built-in ones, and those of upstream providers.
 
 mod first_admins;
+mod own_password;
 mod password;
 mod refresher;
 
@@ -9,6 +10,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::routing::get;
 use futures::{StreamExt, TryStreamExt};
+pub(crate) use own_password::section as password_section;
 pub(crate) use password::link as password_link;
 use rollcall_identity::{BuiltIn, Context, Records, Upstream};
 use rollcall_protocol::ids::SignOnId;
@@ -25,7 +27,10 @@ pub(crate) struct Accounts {
 }
 
 pub(crate) fn router() -> Router<Arc<Server>> {
-    Router::new().route(password::LINK_PATH, get(password::show_link).post(password::follow_link))
+    Router::new()
+        .route(password::LINK_PATH, get(password::show_link).post(password::follow_link))
+        .route(own_password::PATH, get(own_password::show).post(own_password::change))
+        .merge(crate::methods::upstream::router())
 }
 
 /// Runs as long as the server does.

@@ -6,6 +6,7 @@ mod conformance;
 pub(crate) mod passkey;
 mod password;
 mod totp;
+pub(crate) mod upstream;
 
 use std::time::Duration;
 
@@ -37,6 +38,7 @@ pub(crate) fn of(kind: &MethodKind) -> Box<dyn Method> {
         MethodKind::Password => Box::new(password::Password),
         MethodKind::Totp => Box::new(totp::Totp),
         MethodKind::Passkey => Box::new(passkey::Passkey),
+        MethodKind::Upstream => Box::new(upstream::AtProvider),
     }
 }
 

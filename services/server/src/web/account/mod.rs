@@ -45,7 +45,11 @@ pub(super) fn router() -> Router<Arc<Server>> {
 
 /// Each is HTML that starts with an `<h2>`, or is empty.
 async fn sections(visit: &Visit, live: &Live) -> Result<Vec<String>, Failure> {
-    Ok(vec![factors::section(visit, live).await?, sign_ons::section(visit, live).await?])
+    Ok(vec![
+        crate::accounts::password_section(live)?,
+        factors::section(visit, live).await?,
+        sign_ons::section(visit, live).await?,
+    ])
 }
 
 async fn show(visit: Visit) -> Outcome {

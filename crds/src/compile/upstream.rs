@@ -1,18 +1,17 @@
-//! Compiling built-in and upstream stores.
+//! Compiling an upstream provider.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use rollcall_identity::users_file;
-use rollcall_protocol::accounts::{self, BuiltInSettings, ClaimMapping, FirstAdmin, UpstreamSettings};
-use rollcall_protocol::settings::{Audience, FileUser, StoreSettings, StoreSource};
-use rollcall_text::{Mistake, tidy};
+use rollcall_protocol::accounts::{self, ClaimMapping, UpstreamSettings};
+use rollcall_protocol::settings::StoreSource;
+use rollcall_text::Mistake;
 use url::Url;
 
 use super::problem::Problems;
 use super::secrets::Secrets;
 use super::values;
-use crate::accounts::{BuiltInStore, UpstreamPreset, UpstreamStore};
+use crate::accounts::{UpstreamPreset, UpstreamStore};
 use crate::rules::Span;
 
 const REFRESH_INTERVAL: Span =
@@ -78,47 +77,6 @@ fn defaults(preset: Option<UpstreamPreset>) -> Defaults {
             trust_email: true,
             ..plain
         },
-    }
-}
-
-pub(super) fn built_in(
-    problems: &mut Problems,
-    field: &str,
-    spec: &BuiltInStore,
-    secrets: &Secrets,
-) -> Option<StoreSource> {
-    let Some(admin) = &spec.first_admin else { return Some(StoreSource::BuiltIn(BuiltInSettings::default())) };
-    let field = format!("{field}.firstAdmin");
-    let (username, groups) = (tidy(&admin.username), admin.groups.iter().map(|group| tidy(group)).collect());
-    problems.require(admin.groups.len() <= 16, &format!("{field}.groups"), "list at most 16 groups");
-    let user = FileUser { id: "first".into(), username, groups, ..FileUser::default() };
-    let is_usable = match users_file::check(&user) {
-        Err((part, message)) => problems.take(&format!("{field}.{part}"), Err(message)),
-        Ok(()) => Some(()),
-    };
-    let hash = |bytes: &[u8]| {
-        let user = FileUser { password_hash: Some(one_line(bytes)?.into()), ..user.clone() };
-        users_file::check(&user).map_err(|(_, message)| vec![Mistake::new(message)])?;
-        Ok(user.password_hash.unwrap_or_default())
-    };
-    is_usable?;
-    let reference = &admin.password_hash_secret_ref;
-    let password_hash = problems.secret(&format!("{field}.passwordHashSecretRef"), secrets, reference, hash)?;
-    let first_admin = Some(FirstAdmin { username: user.username, password_hash, groups: user.groups });
-    Some(StoreSource::BuiltIn(BuiltInSettings { first_admin }))
-}
-
-/// One who is no admin could add nobody, and their hash would be used up.
-pub(super) fn first_admins_are_admins(problems: &mut Problems, stores: &[StoreSettings], admins: &Audience) {
-    for (index, store) in stores.iter().enumerate() {
-        let StoreSource::BuiltIn(BuiltInSettings { first_admin: Some(admin) }) = &store.source else { continue };
-        let qualify = |name: &String| if store.primary { name.clone() } else { format!("{}:{name}", store.name) };
-        let username = qualify(&admin.username);
-        problems.require(
-            admins.admits(&username, &admin.groups.iter().map(qualify).collect::<Vec<_>>()),
-            &format!("spec.identityStores[{index}].builtIn.firstAdmin"),
-            &format!("this user would be no admin; add {username:?}, or one of their groups, to spec.admins"),
-        );
     }
 }
 
@@ -232,7 +190,7 @@ fn word(text: &str) -> Result<String, String> {
 }
 
 /// A file made with `echo` ends in a line break.
-fn one_line(bytes: &[u8]) -> Result<String, Vec<Mistake>> {
+pub(super) fn one_line(bytes: &[u8]) -> Result<String, Vec<Mistake>> {
     let text = rollcall_text::decode(bytes).map_err(|mistake| vec![mistake])?;
     let line = text.trim();
     if line.is_empty() || line.len() > MAX_SECRET_BYTES || line.contains(char::is_control) {
