@@ -148,6 +148,13 @@ impl Office {
         self.root.run(&format!("admin users {import}")).await.fails(3, "line 3");
         assert_eq!(self.users("list fine").await["users"], json!([]));
 
+        let (sheet, old) = (self.root.path("sheet.csv"), self.root.path("old.htpasswd"));
+        std::fs::write(&sheet, b"Username;Name\r\nzoe;Zo\xeb\r\n").unwrap();
+        std::fs::write(&old, "weak:{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=\n").unwrap();
+        let from_sheet = self.users(&format!("import {} --encoding windows-1252", sheet.display())).await;
+        assert_eq!(from_sheet["users"][0]["name"], "Zoë");
+        assert_eq!(self.users(&format!("import {}", old.display())).await["users"][0]["hasPassword"], false);
+
         // More than fit in one request, or in one page of a list.
         let user = |n| format!("- {{username: user{n}, groups: [staff], passwordHash: '{}'}}\n", hash.expose());
         let users: String = (0..250).map(user).collect();

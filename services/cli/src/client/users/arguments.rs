@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Subcommand};
+use rollcall_identity::users_file::CodePage;
 use rollcall_protocol::client::AttributeValues;
 
 use crate::client::which::Which;
@@ -84,6 +85,9 @@ pub(super) enum Command {
     Import {
         /// In any format that a file store reads
         file: PathBuf,
+        /// For a file that is not Unicode, such as windows-1252
+        #[arg(long)]
+        encoding: Option<CodePage>,
     },
     /// List, fill, rename and delete groups
     #[command(subcommand)]

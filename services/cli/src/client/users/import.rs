@@ -6,7 +6,7 @@ use std::path::Path;
 
 use prost::Message;
 use rollcall_client::Error;
-use rollcall_identity::users_file;
+use rollcall_identity::users_file::{self, CodePage};
 use rollcall_protocol::client::user_request::Action;
 use rollcall_protocol::client::{AttributeValues, UserDetails, UserImport, UserReply};
 use rollcall_protocol::settings::FileUser;
@@ -23,9 +23,9 @@ const MAX_BATCH_BYTES: usize = MAX_REQUEST_BYTES - 2048;
 const MAX_BATCH_USERS: usize = 200;
 
 /// The whole file is checked before any of it is sent.
-pub(super) async fn run(store: &Store, path: &Path) -> Outcome {
+pub(super) async fn run(store: &Store, path: &Path, encoding: Option<CodePage>) -> Outcome {
     let (mut batches, mut all) = (Vec::<UserImport>::new(), UserReply::default());
-    for user in read(path)?.into_iter().map(details) {
+    for user in read(path, encoding)?.into_iter().map(without_weak_hash).map(details) {
         let has_room = |batch: &&mut UserImport| {
             batch.users.len() < MAX_BATCH_USERS && batch.encoded_len() + user.encoded_len() < MAX_BATCH_BYTES
         };
@@ -48,17 +48,28 @@ pub(super) async fn run(store: &Store, path: &Path) -> Outcome {
     Ok(())
 }
 
-fn read(path: &Path) -> Result<Vec<FileUser>, Error> {
+fn read(path: &Path, encoding: Option<CodePage>) -> Result<Vec<FileUser>, Error> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_READ_BYTES).read_to_end(&mut bytes))
         .map_err(|error| invalid(format!("cannot read {}: {error}", path.display())))?;
-    users_file::parse(&path.file_name().unwrap_or_default().to_string_lossy(), &bytes).map_err(|mistakes| {
-        for mistake in &mistakes {
-            output::warn(printable(&format!("{}: {mistake}", path.display())));
-        }
-        invalid(format!("nothing was imported; mend {}", output::count(mistakes.len(), "mistake")))
-    })
+    users_file::parse_encoded(&path.file_name().unwrap_or_default().to_string_lossy(), &bytes, encoding).map_err(
+        |mistakes| {
+            for mistake in &mistakes {
+                output::warn(printable(&format!("{}: {mistake}", path.display())));
+            }
+            invalid(format!("nothing was imported; mend {}", output::count(mistakes.len(), "mistake")))
+        },
+    )
+}
+
+/// An htpasswd file's MD5 or SHA-1 is quick to crack, and would stay in every backup.
+fn without_weak_hash(mut user: FileUser) -> FileUser {
+    if users_file::weak_hashes(std::slice::from_ref(&user)) > 0 {
+        output::warn(printable(&format!("{}'s password hash is too weak to keep; send them a link.", user.username)));
+        user.password_hash = None;
+    }
+    user
 }
 
 fn details(user: FileUser) -> UserDetails {

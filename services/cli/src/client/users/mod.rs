@@ -29,7 +29,7 @@ pub(crate) async fn run(Args { command, store, which, output }: Args) -> Outcome
     let switch = |user, disabled| Action::Edit(UserEdit { user, disabled: Some(disabled), ..UserEdit::default() });
     let (verb, action) = match command {
         Command::List { search, group } => return store.list(search, group).await,
-        Command::Import { file } => return import::run(&store, &file).await,
+        Command::Import { file, encoding } => return import::run(&store, &file, encoding).await,
         Command::Groups(command) => return groups::run(&store, command).await,
         Command::Add { username, details, group, no_link } => {
             let (attributes, Change { name, email, .. }) = (details.attributes(), details);
