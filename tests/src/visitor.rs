@@ -150,7 +150,7 @@ impl Visitor {
 
 impl Answer {
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.get(name).map(|value| value.to_str().unwrap())
+        self.headers.get(name).map(|value| str::from_utf8(value.as_bytes()).unwrap())
     }
 
     /// Where a redirect leads.

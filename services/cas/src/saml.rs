@@ -30,7 +30,7 @@ impl Request {
             let [artifact] = *document.get_elements_by_tag_name_ns(PROTOCOL, "AssertionArtifact") else { return None };
             let id = document.get_attribute(document.parent(artifact)?, "RequestID");
             let id = id.filter(|id| id.len() <= MAX_REQUEST_ID_BYTES).map(str::to_owned);
-            Some(Self { ticket: document.text_content_deep(artifact).trim().to_owned(), id })
+            Some(Self { ticket: rollcall_xml::text(&document, artifact).trim().to_owned(), id })
         };
         read().ok_or(Refusal::Malformed("The body must be a SAML 1.1 request in UTF-8, with one AssertionArtifact."))
     }
