@@ -106,6 +106,8 @@ async fn a_cookie_opens_no_tunnel_and_a_closed_filter_says_that_it_is_out_of_syn
     let (cookie, dialer, key) = (site.log_in("alice").await.cookie, Dialer::new(None).unwrap(), Key::random());
     let token = cookie.split_once('=').unwrap().1;
     assert!(matches!(dialer.connect(&site.wiki.url, token, &key).await, Err(Error::Refused)));
+    let audited = async || site.filter.process.output().contains(r#""type":"denial","action":"tunnel""#);
+    rollcall_tests::eventually("the refusal is audited", audited).await;
 
     let closed = site.realm.spawn_filter(&site.wiki, free_port(), &[free_port()], &[]);
     wait_for_port(closed.port).await;
