@@ -115,6 +115,11 @@ pub struct Access {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 1000), inner(length(min = 1, max = 320)))]
     pub groups: Vec<String>,
+    /// Service accounts whose pods may call the app, as namespace/name or as a name of its own namespace. Their token
+    /// needs the audience rollcall.dev/app/NAMESPACE/NAME of this app. anyUser does not include them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 256), inner(length(min = 1, max = 320)))]
+    pub service_accounts: Vec<String>,
     /// What users must have proved to enter the app, by any way in. They are asked for what is missing.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub require: Option<crate::Requirement>,
@@ -145,6 +150,10 @@ pub struct AccessRule {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 1000), inner(length(min = 1, max = 320)))]
     pub groups: Option<Vec<String>>,
+    /// Those of the app's service accounts that pass.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 256), inner(length(min = 1, max = 320)))]
+    pub service_accounts: Vec<String>,
     /// What users must have proved for these paths. A rule with this and no users or groups lets all who meet it pass.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub require: Option<crate::Requirement>,
@@ -224,6 +233,12 @@ pub struct Filter {
     /// Also admits anyone at the address of a signed-on user who may use the app. Behind NAT, addresses are shared.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub by_address: Option<ByAddress>,
+    /// Takes users' passwords by HTTP Basic, unless they need a second factor. The filter then sees those passwords.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub basic_auth: bool,
+    /// With false, no personal token works in this app. The default is true.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub personal_tokens: Option<bool>,
     /// The filter container's requests and limits. They replace the defaults as a whole.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub resources: Option<ResourceRequirements>,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::rules;
 
 /// The keys of which an entry has exactly one.
-pub(crate) const KINDS: &[&str] = &["password", "totp", "passkey", "upstream"];
+pub(crate) const KINDS: &[&str] = &["password", "certificate", "address", "totp", "passkey", "upstream"];
 
 pub(crate) fn one_kind() -> String {
     format!("give each entry exactly one of {}, as in `- password: {{}}`", KINDS.join(", "))
@@ -29,6 +29,12 @@ pub struct LoginMethod {
     /// A form for a username and a password. `{}` switches it on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub password: Option<SwitchedOn>,
+    /// A browser's TLS client certificate, as userCertificates accepts it. It needs spec.tls. `{}` switches it on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub certificate: Option<SwitchedOn>,
+    /// Logs every browser at certain addresses in as a certain user, for kiosks.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub address: Option<crate::AddressLogin>,
     /// Codes from an authenticator app, with recovery codes, as a second factor. `{}` switches it on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub totp: Option<SwitchedOn>,

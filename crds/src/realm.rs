@@ -74,6 +74,9 @@ pub struct SsoRealmSpec {
     /// How long sign-ons last.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sessions: Option<Sessions>,
+    /// The tokens that users make for their scripts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub personal_tokens: Option<crate::PersonalTokens>,
     /// Addresses or ranges of the proxies whose X-Forwarded-For or PROXY header is believed. By default none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 256), inner(length(max = 64)))]

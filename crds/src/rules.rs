@@ -21,6 +21,7 @@ pub(crate) const CHECK_IN_TIMEOUT: Span = Span::seconds(90, 2, 24 * HOUR);
 pub(crate) const BROWSER_IDLE_TIMEOUT: Span = Span::seconds(8 * HOUR, 2, YEAR);
 pub(crate) const MAX_AGE: Span = Span::seconds(168 * HOUR, 2, YEAR);
 pub(crate) const CERTIFICATE_LIFETIME: Span = Span::seconds(YEAR, 2, 10 * YEAR);
+pub(crate) const TOKEN_LIFETIME: Span = Span::seconds(90 * 24 * HOUR, 2, 10 * YEAR);
 pub(crate) const FAIL_CLOSED_AFTER: Span = Span::seconds(120, 2, 24 * HOUR);
 pub(crate) const IDLE_TIMEOUT: Span = Span::seconds(HOUR, 1, YEAR);
 pub(crate) const OIDC_TOKEN_LIFETIME: Span = Span::seconds(300, 10, MAX_TOKEN_LIFETIME.as_secs());

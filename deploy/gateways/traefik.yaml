@@ -20,8 +20,9 @@ http:
           - X-Forwarded-Groups
           - X-Rollcall-Groups-Omitted
           - X-Rollcall-Subject
-          # The app's own cookies, without Rollcall's.
+          # The app's own cookies and credentials, without Rollcall's.
           - Cookie
+          - Authorization
   services:
     wiki:
       loadBalancer:

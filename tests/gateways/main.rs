@@ -23,6 +23,7 @@ macro_rules! behind {
                 a_user_logs_in_and_out,
                 the_app_learns_the_user_and_nothing_that_a_client_claims,
                 rules_judge_the_path_that_the_app_gets,
+                scripts_send_credentials_that_the_app_never_sees,
                 other_sites_cannot_ride_on_the_cookie,
                 nobody_passes_without_the_realm_or_the_filter
             );

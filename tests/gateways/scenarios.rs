@@ -147,3 +147,22 @@ pub async fn nobody_passes_without_the_realm_or_the_filter(mut site: Site) {
     assert!(alice.status("/secret").await.is_server_error());
     assert!(!site.app.targets().concat().contains("secret"));
 }
+
+pub async fn scripts_send_credentials_that_the_app_never_sees(mut site: Site) {
+    site.realm.change_app(&site.wiki, |wiki| proxy(wiki).credentials.basic = true).await;
+    let get = |target| site.anonymous().get(target);
+    let is_challenged = async || header(&send(get("/who")).await, "www-authenticate").starts_with("Basic ");
+    eventually("the filter asks for a password", is_challenged).await;
+
+    let headers = seen(get("/who").basic_auth("alice", Some(PASSWORD))).await["headers"].take();
+    assert_eq!((&headers["x-forwarded-user"], &headers["authorization"]), (&"alice".into(), &Value::Null));
+    let wrong = send(get("/who").basic_auth("alice", Some("wrong"))).await;
+    assert_eq!((wrong.status().as_u16(), header(&wrong, "x-rollcall-error")), (401, "bad-credential"));
+    assert_eq!(seen(get("/public").bearer_auth("rollcall_pat_0")).await["headers"]["authorization"], Value::Null);
+
+    let ours = base64::Engine::encode(&base64::prelude::BASE64_STANDARD, format!("alice:{PASSWORD}"));
+    let both = get("/who").header("proxy-authorization", format!("Basic {ours}")).bearer_auth("the app's");
+    let headers = seen(both).await["headers"].take();
+    assert_eq!([&headers["x-forwarded-user"], &headers["authorization"]], ["alice", "Bearer the app's"]);
+    assert_eq!(headers["proxy-authorization"], Value::Null);
+}

@@ -1,9 +1,10 @@
 //! Compiling one ProtectedApp, apart from its claim to a host.
 
-use rollcall_protocol::settings::{AppSettings, PathRule, StoreSettings};
+use rollcall_protocol::settings::{AppSettings, Audience, PathRule, StoreSettings};
 use url::Url;
 
 use super::addresses::Claim;
+use super::credentials::service_accounts;
 use super::problem::{Problem, Problems, Reason};
 use super::{cas, filter, front_ends, oidc, saml, values};
 use crate::app::{FRONT_ENDS_ONLY, HTTP_ONLY, NO_FILTER, RULES_UNENFORCED, SCHEME_AND_PROTOCOL};
@@ -47,9 +48,10 @@ pub(super) fn settings(
     let display_name = values::display_name(spec.display_name.as_deref(), app.metadata.name.as_deref());
     let display_name = problems.take("spec.displayName", display_name);
     let Access { any_user, users, groups, .. } = &spec.access;
-    let audience = problems.audience("spec.access", (*any_user, users, groups), stores);
+    let mut audience = problems.audience("spec.access", (*any_user, users, groups), stores);
+    audience.service_accounts = service_accounts(problems, "spec.access", &spec.access.service_accounts, app);
     let require = super::methods::demand(problems, "spec.access", spec.access.require.as_ref());
-    let rules = path_rules(problems, &spec.access, stores);
+    let rules = path_rules(problems, app, &audience.service_accounts, stores);
     let filter = spec.filter.as_ref().map(|spec| filter::settings(problems, spec, stores));
     let claim = Claim { url: url.as_ref(), namespace: app.metadata.namespace.as_deref().unwrap_or_default() };
     let cas = cas::settings(problems, spec, &claim);
@@ -91,17 +93,25 @@ fn refuse_reserved(problems: &mut Problems, spec: &ProtectedAppSpec) {
     }
 }
 
-fn path_rules(problems: &mut Problems, access: &Access, stores: &[StoreSettings]) -> Vec<PathRule> {
+fn path_rules(
+    problems: &mut Problems,
+    app: &ProtectedApp,
+    workloads: &[String],
+    stores: &[StoreSettings],
+) -> Vec<PathRule> {
     let mut rules = Vec::new();
-    for (field, rule) in problems.indexed("spec.access.rules", &access.rules, 64) {
+    for (field, rule) in problems.indexed("spec.access.rules", &app.spec.access.rules, 64) {
         let paths = format!("{field}.paths");
         problems.require(!rule.paths.is_empty(), &paths, "this rule covers nothing; list a path, such as /admin");
         // An empty list, as a template may leave one, still lets nobody pass.
-        let any_user = rule.any_user || (rule.require.is_some() && rule.users.is_none() && rule.groups.is_none());
+        let names_nobody = rule.users.is_none() && rule.groups.is_none() && rule.service_accounts.is_empty();
+        let any_user = rule.any_user || (rule.require.is_some() && names_nobody);
+        let listed = service_accounts(problems, &field, &rule.service_accounts, app);
+        let service_accounts = if any_user { workloads.to_vec() } else { listed };
         let [users, groups] = [&rule.users, &rule.groups].map(|names| names.as_deref().unwrap_or_default());
         rules.push(PathRule {
             paths: problems.paths(&paths, &rule.paths),
-            audience: problems.audience(&field, (any_user, users, groups), stores),
+            audience: Audience { service_accounts, ..problems.audience(&field, (any_user, users, groups), stores) },
             require: super::methods::demand(problems, &field, rule.require.as_ref()),
         });
     }

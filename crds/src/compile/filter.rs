@@ -37,6 +37,7 @@ pub(super) fn settings(problems: &mut Problems, spec: &Filter, stores: &[StoreSe
         trusted_proxies: problems.proxies("spec.filter", &spec.trusted_proxies, spec.proxy_protocol),
         proxy_protocol: spec.proxy_protocol,
         by_address: spec.by_address.map(|by_address| ByAddress { port: by_address.port }),
+        credentials: super::credentials::of_filter(problems, spec),
     }
 }
 

@@ -1,11 +1,13 @@
 //! Compiling a realm's methods, and what is required of a login.
 
+use rollcall_protocol::kiosks::Kiosk;
 use rollcall_protocol::methods::{
     CERTIFICATE, DEMANDABLE, Demand, LOGINS, MethodKind, MethodSettings, SECOND_FACTORS, SERVICE_ACCOUNT, TOKEN,
 };
 use rollcall_protocol::settings::{AppSettings, StoreSettings};
 use url::Url;
 
+use super::kiosks;
 use super::problem::Problems;
 use crate::methods::{REQUIRES_NOTHING, one_kind};
 use crate::{LoginMethod, RealmRequirement, Requirement, SsoRealmSpec, rules};
@@ -24,8 +26,12 @@ pub(super) fn methods(problems: &mut Problems, spec: &SsoRealmSpec, stores: &[St
     };
     let mut methods: Vec<MethodSettings> = Vec::new();
     for (field, entry) in problems.indexed(FIELD, entries, 16) {
+        let address = entry.address.as_ref().map(|address| kiosks::kiosks(problems, &field, address, spec, stores));
+        if entry.certificate.is_some() {
+            kiosks::check_certificate_login(problems, &field, spec);
+        }
         let stores = problems.each(&format!("{field}.stores"), &entry.stores, 16, store);
-        let kinds = <[MethodKind; 1]>::try_from(kinds(entry)).map_err(|_| one_kind());
+        let kinds = <[MethodKind; 1]>::try_from(kinds(entry, address)).map_err(|_| one_kind());
         let Some([kind]) = problems.take(&field, kinds) else { continue };
         let is_new = methods.iter().all(|earlier| earlier.kind != kind);
         problems.require(is_new, &field, "this method is listed twice; list it once, with all of its stores");
@@ -40,9 +46,11 @@ pub(super) fn methods(problems: &mut Problems, spec: &SsoRealmSpec, stores: &[St
 }
 
 /// Those that an entry switches on.
-fn kinds(entry: &LoginMethod) -> Vec<MethodKind> {
+fn kinds(entry: &LoginMethod, address: Option<Vec<Kiosk>>) -> Vec<MethodKind> {
     let kinds = [
         entry.password.as_ref().map(|_| MethodKind::Password),
+        entry.certificate.as_ref().map(|_| MethodKind::Certificate),
+        address.map(MethodKind::Address),
         entry.totp.as_ref().map(|_| MethodKind::Totp),
         entry.passkey.as_ref().map(|_| MethodKind::Passkey),
         entry.upstream.as_ref().map(|_| MethodKind::Upstream),

@@ -57,6 +57,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
         None => vec![settings::AllowedApps { namespaces: vec![namespace.to_owned()], hosts: vec!["*".to_owned()] }],
     };
     let sessions = sessions(problems, &spec.sessions.clone().unwrap_or_default());
+    let max_token_lifetime = super::credentials::max_token_lifetime(problems, spec.personal_tokens.as_ref());
     let trusted_proxies = problems.proxies("spec", &spec.trusted_proxies, spec.proxy_protocol);
     let web_tls = spec.tls.as_ref().and_then(|tls| certificates::web_tls(problems, tls, secrets));
     pki::build(problems, realm, secrets);
@@ -73,6 +74,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
         admins,
         allowed_apps,
         sessions,
+        max_token_lifetime,
         trusted_proxies,
         proxy_protocol: spec.proxy_protocol,
         apps: BTreeMap::new(),

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 use rollcall_protocol::address::TrustedProxies;
+use rollcall_protocol::credentials::is_service_account;
 use rollcall_protocol::ids::is_label;
 use rollcall_protocol::origin::is_loopback_host;
 use rollcall_protocol::settings::{Audience, StoreSettings};
@@ -48,6 +49,11 @@ pub(super) fn host(text: &str) -> Result<String, String> {
         Ok(address @ (Host::Ipv4(_) | Host::Ipv6(_))) => Ok(address.to_string()),
         _ => Err("this is not a host; write a DNS name such as wiki.example.com, or an IP address".into()),
     }
+}
+
+pub(super) fn range(text: &str) -> Result<IpNet, String> {
+    let range = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+    range.map_err(|_| "this is not an address or a range; write one such as 10.0.0.0/8".to_owned())
 }
 
 pub(super) fn label(text: &str) -> Result<String, String> {
@@ -95,10 +101,12 @@ impl Problems {
     ) -> Audience {
         let parse = |name: &str| match name {
             "*" => Err("* is not a wildcard here; list names, or for an app set anyUser: true".to_owned()),
+            _ if is_service_account(name) => Err("this is no user or group; list it under serviceAccounts".to_owned()),
             _ => member(name, stores),
         };
         let users = self.each(&format!("{field}.users"), users, MAX_NAMES, parse);
-        Audience { any_user, users, groups: self.each(&format!("{field}.groups"), groups, MAX_NAMES, parse) }
+        let groups = self.each(&format!("{field}.groups"), groups, MAX_NAMES, parse);
+        Audience { any_user, users, groups, service_accounts: Vec::new() }
     }
 
     pub(super) fn group_patterns(&mut self, field: &str, patterns: &[String], stores: &[StoreSettings]) -> Vec<String> {
@@ -116,10 +124,7 @@ impl Problems {
     pub(super) fn proxies(&mut self, field: &str, ranges: &[String], proxy_protocol: bool) -> TrustedProxies {
         let usable = !proxy_protocol || !ranges.is_empty();
         self.require(usable, &format!("{field}.proxyProtocol"), rules::UNTRUSTED_PROXY_PROTOCOL);
-        TrustedProxies(self.each(&format!("{field}.trustedProxies"), ranges, 256, |text| {
-            let range = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-            range.map_err(|_| "this is not an address or a range; write one such as 10.0.0.0/8".to_owned())
-        }))
+        TrustedProxies(self.each(&format!("{field}.trustedProxies"), ranges, 256, range))
     }
 
     pub(super) fn duration(&mut self, field: &str, text: Option<&str>, span: Span) -> Duration {

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use rollcall_protocol::accounts::{FIRST_ADMINS, USERS};
 use rollcall_protocol::crypto;
-use rollcall_protocol::stored::{self, Enrolment, IssuedCertificate, StoredUser};
+use rollcall_protocol::stored::{self, Enrolment, IssuedCertificate, PersonalToken, StoredUser};
 use rollcall_protocol::time::Timestamp;
 use rollcall_store::{Commit, Store};
 
 use crate::{Error, users};
 
 pub const CERTIFICATES: &str = "live/certificates/";
+pub const TOKENS: &str = "live/tokens/";
 pub const FACTORS: &str = "factors/";
 
 /// All that a backup holds of the store, and all that a restore may write.
@@ -19,6 +20,7 @@ const DURABLE: &[Kind] = &[
     Kind { prefix: FACTORS, facts: factors },
     Kind { prefix: USERS, facts: lasting::<StoredUser> },
     Kind { prefix: FIRST_ADMINS, facts: lasting::<String> },
+    Kind { prefix: TOKENS, facts: token },
 ];
 
 const MAX_KEY_BYTES: usize = 512;
@@ -53,6 +55,11 @@ fn lasting<M: prost::Message + Default>(value: &[u8]) -> Option<Facts> {
     stored::decode::<M>(value).ok().map(|_| Facts { expires: Timestamp::NEVER, revoked: false })
 }
 
+fn token(value: &[u8]) -> Option<Facts> {
+    let record: PersonalToken = stored::decode(value).ok()?;
+    Some(Facts { expires: Timestamp(record.expires_ms), revoked: record.revoked })
+}
+
 /// Only of durable kinds, and all readable.
 #[derive(Debug, PartialEq)]
 pub struct Entries(BTreeMap<String, (Vec<u8>, Facts)>);
@@ -78,6 +85,17 @@ impl Entries {
 
     pub fn from_json(json: &[u8]) -> Result<Self, Error> {
         Self::from_text(serde_json::from_slice(json).map_err(|_| Error::Damaged)?)
+    }
+
+    /// Marks the personal tokens as revoked, which some may have been since. Gives the number that still worked.
+    pub fn void_tokens(&mut self, now: Timestamp) -> usize {
+        let mut voided = 0;
+        for (_, (value, facts)) in self.0.iter_mut().filter(|(key, _)| key.starts_with(TOKENS)) {
+            voided += usize::from(!facts.revoked && facts.expires > now);
+            *value = stored::encode(&PersonalToken { revoked: true, ..stored::decode(value).unwrap_or_default() });
+            facts.revoked = true;
+        }
+        voided
     }
 
     /// Adds what the store lacks and deletes nothing, so it can be repeated. Gives the number of entries written.

@@ -32,6 +32,9 @@ enum Command {
     Connect(client::connect::Args),
     Open(client::open::Args),
     Logout(client::logout::Args),
+    /// Make, list and revoke personal tokens, with which your scripts call apps
+    #[command(subcommand)]
+    Token(client::tokens::Command),
     /// The background process that `login` starts
     #[command(hide = true)]
     Agent,
@@ -61,6 +64,9 @@ enum Admin {
     #[command(subcommand)]
     Cert(client::certificates::Command),
     Users(Box<client::users::Args>),
+    /// List and revoke users' personal tokens. Sign on as an administrator first
+    #[command(subcommand)]
+    Tokens(client::tokens::AdminCommand),
     Audit(client::audit::Args),
     Doctor(client::doctor::Args),
     HashPassword(hash_password::Args),
@@ -87,6 +93,8 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Connect(args) => client::connect::run(args).await.map_err(client::failure),
         Command::Open(args) => client::open::run(args).await.map_err(client::failure),
         Command::Logout(args) => client::logout::run(args).await.map_err(client::failure),
+        Command::Token(command) => client::tokens::run(command).await.map_err(client::failure),
+        Command::Admin(Admin::Tokens(command)) => client::tokens::administer(command).await.map_err(client::failure),
         Command::Agent => rollcall_client::agent::run().await.map_err(client::failure),
         Command::Admin(Admin::Sessions(command)) => client::sessions::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Factors(command)) => client::factors::run(command).await.map_err(client::failure),

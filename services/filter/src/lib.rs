@@ -6,6 +6,7 @@ mod channel;
 mod config;
 mod connection;
 mod control;
+mod credentials;
 mod health;
 mod holder;
 mod http;
@@ -75,6 +76,7 @@ pub enum Error {
 struct Filter {
     roster: Roster,
     link: Link,
+    presented: credentials::Presented,
     upstream: Upstream,
     tunnels: rollcall_tunnel::Acceptor,
     instruments: Instruments,
@@ -91,6 +93,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
     let filter = Arc::new(Filter {
         roster: Roster::default(),
         link,
+        presented: Default::default(),
         upstream,
         tunnels,
         instruments: Instruments::default(),

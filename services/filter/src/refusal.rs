@@ -1,5 +1,7 @@
 //! Every reason for which a request is turned away or a stream is cut, in the words that the user sees.
 
+use std::time::Duration;
+
 use http::StatusCode;
 use rollcall_tunnel::websocket::OUT_OF_SYNC;
 
@@ -16,6 +18,17 @@ pub(crate) enum Refusal {
          the like. So it is open only to users who may use every page of this app."
     )]
     AmbiguousPath,
+    #[error("The password or token is wrong, has expired or was revoked. This request was not passed on to the app.")]
+    BadCredential,
+    #[error("This token does not work in this app. Make one that does with `rollcall token create --app`.")]
+    OutOfScope,
+    #[error(
+        "This needs a second factor or a more recent login than the credential carries. Log in with that, and then make \
+         a token with `rollcall token create`."
+    )]
+    WeakCredential,
+    #[error("There were too many wrong passwords or tokens. Try again in {} s.", .0.as_secs() + 1)]
+    Throttled(Duration),
     #[error("Another site made this request. To allow that, list the site in the app's filter.allowedOrigins.")]
     CrossOrigin,
     #[error("This app takes only calls from its front ends, with a CAS proxy ticket in the parameter `ticket`.")]
@@ -61,6 +74,10 @@ impl Refusal {
             Self::StepUp => (StatusCode::UNAUTHORIZED, "step-up-required", "Confirm that it is you"),
             Self::Forbidden => (StatusCode::FORBIDDEN, "forbidden", "No access"),
             Self::AmbiguousPath => (StatusCode::FORBIDDEN, "ambiguous-path", "Unclear address"),
+            Self::BadCredential => (StatusCode::UNAUTHORIZED, "bad-credential", "Wrong password or token"),
+            Self::OutOfScope => (StatusCode::FORBIDDEN, "out-of-scope", "A token for another app"),
+            Self::WeakCredential => (StatusCode::FORBIDDEN, "factor-required", "That is not enough"),
+            Self::Throttled(_) => (StatusCode::TOO_MANY_REQUESTS, "throttled", "Too many failures"),
             Self::CrossOrigin => (StatusCode::FORBIDDEN, "cross-origin", "Request from another site"),
             Self::ProxyTicketRequired => (StatusCode::FORBIDDEN, "proxy-ticket-required", "No direct access"),
             Self::BadProxyTicket => (StatusCode::UNAUTHORIZED, "bad-proxy-ticket", "Ticket refused"),

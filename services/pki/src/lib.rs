@@ -1,5 +1,6 @@
 //! Certificate authorities, a realm's keys, and TLS settings.
 
+mod asking;
 mod authority;
 mod inspect;
 mod keys;

@@ -6,6 +6,7 @@ use rustls::crypto::CryptoProvider;
 use rustls::pki_types::PrivateKeyDer;
 use rustls::pki_types::pem::PemObject;
 use rustls::server::WebPkiClientVerifier;
+use rustls::server::danger::ClientCertVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 
 use crate::{CertifiedKey, Error, certificates_from_pem};
@@ -16,9 +17,13 @@ pub fn provider() -> Arc<CryptoProvider> {
 
 /// Serves HTTP/2 and HTTP/1.1 to anyone.
 pub fn server(identity: &CertifiedKey) -> Result<ServerConfig, Error> {
+    web_server(identity, WebPkiClientVerifier::no_client_auth())
+}
+
+pub(crate) fn web_server(identity: &CertifiedKey, clients: Arc<dyn ClientCertVerifier>) -> Result<ServerConfig, Error> {
     let mut config = ServerConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
+        .with_client_cert_verifier(clients)
         .with_single_cert(certificates_from_pem(&identity.certificate_pem)?, private_key(identity)?)?;
     config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
     Ok(config)

@@ -113,21 +113,23 @@ impl UserTrust {
     pub fn verify(
         &self,
         chain: &[Vec<u8>],
-        (scheme, signature): (u16, &[u8]),
+        signature: (u16, &[u8]),
         message: &[u8],
         now: Timestamp,
     ) -> Result<(Holder, CertificateUse), Refused> {
+        check_signature(chain.first().ok_or(Refused::Untrusted)?, signature, message)?;
+        self.identify(chain, now)
+    }
+
+    pub(crate) fn authority_certificates(&self) -> impl Iterator<Item = &CertificateDer<'static>> {
+        self.authorities.iter().flat_map(|authority| &authority.certificates)
+    }
+
+    /// Checks a chain whose key has proved itself in some other way, such as a TLS handshake.
+    pub fn identify(&self, chain: &[Vec<u8>], now: Timestamp) -> Result<(Holder, CertificateUse), Refused> {
         let chain: Vec<_> = chain.iter().take(MAX_CHAIN).map(|der| CertificateDer::from(der.as_slice())).collect();
         let (leaf_der, intermediates) = chain.split_first().ok_or(Refused::Untrusted)?;
         let leaf = parse(leaf_der).map_err(|_| Refused::Unsuitable)?;
-        let public_key = leaf.public_key().raw.into();
-        let public_key = RawPublicKeyEntity::try_from(&public_key).map_err(|_| Refused::Unsuitable)?;
-        let schemes = tls::provider().signature_verification_algorithms.mapping.iter();
-        let mut algorithms =
-            schemes.filter(|(known, _)| *known == SignatureScheme::from(scheme)).flat_map(|(_, all)| *all);
-        if !algorithms.any(|algorithm| public_key.verify_signature(*algorithm, message, signature).is_ok()) {
-            return Err(Refused::BadSignature);
-        }
         let mut refusal = Refused::Untrusted;
         for authority in &self.authorities {
             let path = match leaf.version() {
@@ -241,6 +243,18 @@ impl Trusted {
         }
         Err(refusal)
     }
+}
+
+pub(crate) fn check_signature(leaf: &[u8], (scheme, signature): (u16, &[u8]), message: &[u8]) -> Result<(), Refused> {
+    let leaf = parse(leaf).map_err(|_| Refused::Unsuitable)?;
+    let public_key = leaf.public_key().raw.into();
+    let public_key = RawPublicKeyEntity::try_from(&public_key).map_err(|_| Refused::Unsuitable)?;
+    let schemes = tls::provider().signature_verification_algorithms.mapping.iter();
+    let mut algorithms = schemes.filter(|(known, _)| *known == SignatureScheme::from(scheme)).flat_map(|(_, all)| *all);
+    if !algorithms.any(|algorithm| public_key.verify_signature(*algorithm, message, signature).is_ok()) {
+        return Err(Refused::BadSignature);
+    }
+    Ok(())
 }
 
 fn anchor_digest(anchor: &X509Certificate<'_>) -> [u8; 32] {

@@ -6,6 +6,8 @@ use http::HeaderMap;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
+use crate::crypto;
+
 /// The peers that may say who their client is. By default there are none.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -37,6 +39,14 @@ impl TrustedProxies {
     }
 }
 
+/// What counts as one caller: an IPv6 subscriber has a whole /64.
+pub fn network(address: IpAddr) -> Vec<u8> {
+    match address {
+        IpAddr::V4(address) => address.octets().to_vec(),
+        IpAddr::V6(address) => crypto::prefix::<8>(&address.octets()).to_vec(),
+    }
+}
+
 fn parse_hop(hop: &[u8]) -> Option<IpAddr> {
     let text = std::str::from_utf8(hop).ok()?.trim();
     text.parse().ok().or_else(|| text.parse::<SocketAddr>().ok().map(|socket| socket.ip()))
@@ -62,6 +72,13 @@ mod tests {
             "198.51.100.1"
         );
         assert_eq!(client(&["192.0.2.0/24"], "192.0.2.1", "a"), Err(BadForwardedFor));
+    }
+
+    #[test]
+    fn one_ipv6_network_is_one_caller() {
+        let of = |address: &str| network(address.parse().unwrap());
+        assert_eq!(of("2001:db8::1"), of("2001:db8::ffff:2"));
+        assert_ne!(of("2001:db8::1"), of("2001:db8:0:1::1"));
     }
 
     proptest! {

@@ -3,9 +3,11 @@
 pub mod accounts;
 pub mod address;
 pub mod cookies;
+pub mod credentials;
 pub mod crypto;
 pub mod ids;
 pub mod keyring;
+pub mod kiosks;
 pub mod list;
 pub mod login;
 pub mod methods;

@@ -37,6 +37,8 @@ pub struct MethodSettings {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum MethodKind {
+    Certificate,
+    Address(Vec<crate::kiosks::Kiosk>),
     Password,
     Totp,
     Passkey,
@@ -47,6 +49,8 @@ pub enum MethodKind {
 impl MethodKind {
     pub fn name(&self) -> &'static str {
         match self {
+            Self::Certificate => CERTIFICATE,
+            Self::Address(_) => ADDRESS,
             Self::Password => PASSWORD,
             Self::Totp => TOTP,
             Self::Passkey => PASSKEY,

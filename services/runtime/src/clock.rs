@@ -13,6 +13,6 @@ pub fn now() -> Timestamp {
 /// A clock that setting the time of day does not move. Its readings mean nothing to another process.
 pub fn steady() -> Timestamp {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    // Far from zero, so that a time shortly before the start can be expressed.
-    Timestamp(1 << 32) + START.elapsed()
+    // Far from zero, so that a time years before the start can be expressed, such as the login behind a token.
+    Timestamp(1 << 40) + START.elapsed()
 }

@@ -8,6 +8,17 @@ use rollcall_protocol::ids::AppId;
 #[async_trait]
 pub trait Attestor: Send + Sync + 'static {
     async fn attest(&self, token: &str, bundle: &ServerBundle) -> Result<AppId, AttestError>;
+
+    /// Whose token a workload has sent to an app.
+    async fn service_account(&self, _token: &str, _audience: &str) -> Result<ServiceAccount, AttestError> {
+        Err(AttestError::Refused("this realm does not run in Kubernetes".into()))
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub struct ServiceAccount {
+    pub namespace: String,
+    pub name: String,
 }
 
 #[derive(Debug, thiserror::Error)]

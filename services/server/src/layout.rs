@@ -2,6 +2,7 @@
 
 // What must outlive the store is listed in that crate.
 use rollcall_backup::CERTIFICATES;
+use rollcall_backup::TOKENS;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, InstanceId, PassId, SignOnId};
 
@@ -17,6 +18,7 @@ pub(crate) enum LiveKey {
     SignOn(SignOnId),
     Filter(AppId, InstanceId),
     Certificate(String),
+    Token(String),
     Ending,
     ChangedUser(String),
 }
@@ -33,6 +35,9 @@ pub(crate) fn parse(key: &str) -> Option<LiveKey> {
     }
     if let Some(subject) = key.strip_prefix(rollcall_protocol::accounts::CHANGED_USERS) {
         return Some(LiveKey::ChangedUser(subject.to_owned()));
+    }
+    if let Some(id) = key.strip_prefix(TOKENS) {
+        return Some(LiveKey::Token(id.to_owned()));
     }
     if key.starts_with(ENDINGS) {
         return Some(LiveKey::Ending);
@@ -75,6 +80,10 @@ pub(crate) fn factors(handle: [u8; 16]) -> String {
 
 pub(crate) fn code_failures(handle: [u8; 16]) -> String {
     format!("failures/code/{}", crypto::hex(&handle))
+}
+
+pub(crate) fn token(id: &str) -> String {
+    format!("{TOKENS}{id}")
 }
 
 /// Marks a ticket, challenge, grant or request as used.

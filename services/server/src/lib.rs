@@ -6,6 +6,7 @@ mod attest;
 mod audit;
 mod cas;
 mod control;
+mod credentials;
 mod demands;
 mod factors;
 mod health;
@@ -34,7 +35,7 @@ mod writer;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use attest::{AttestError, Attestor, StaticTokens};
+pub use attest::{AttestError, Attestor, ServiceAccount, StaticTokens};
 use rollcall_bundle::ServerBundle;
 use rollcall_store::Store;
 use server::Server;
@@ -88,6 +89,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
             upkeep::review_doubted(&server),
             accounts::keep_up(&server),
             rereading::reread_users(&server),
+            server.revoke_orphaned_tokens(),
             notices::deliver_due(&server),
             server.history.write_regularly(&*server.store),
         )

@@ -31,6 +31,10 @@ const ENROLMENT_TIME: Duration = Duration::from_secs(60);
 #[derive(Clone, Copy)]
 pub(crate) struct Peer(pub IpAddr);
 
+/// The certificates that a browser showed, leaf first. It holds the leaf's key, and nothing else has been checked.
+#[derive(Clone)]
+pub(crate) struct Chain(pub Arc<[Vec<u8>]>);
+
 pub(crate) async fn web(server: &Arc<Server>, listener: TcpListener, tasks: &TaskTracker) {
     let router = web::router(server.clone());
     let serve = async |server: Arc<Server>, router: axum::Router, mut stream: TcpStream, mut peer: IpAddr| {
@@ -38,12 +42,17 @@ pub(crate) async fn web(server: &Arc<Server>, listener: TcpListener, tasks: &Tas
         if realm.settings().proxy_protocol {
             peer = proxy_protocol::client(&mut stream, peer, &realm.settings().trusted_proxies).await?;
         }
-        let service = TowerToHyperService::new(Extension(Peer(peer)).layer(router));
+        let service = Extension(Peer(peer)).layer(router);
         let tls = realm.web_tls.clone();
         drop(realm);
         match tls {
-            Some(tls) => serve_connection(handshake(tls, stream).await?, service, &server.stop).await,
-            None => serve_connection(stream, service, &server.stop).await,
+            Some(tls) => {
+                let stream = handshake(tls, stream).await?;
+                let chain = stream.get_ref().1.peer_certificates().into_iter().flatten().map(|der| der.to_vec());
+                let service = TowerToHyperService::new(Extension(Chain(chain.collect())).layer(service));
+                serve_connection(stream, service, &server.stop).await;
+            }
+            None => serve_connection(stream, TowerToHyperService::new(service), &server.stop).await,
         }
         Ok(())
     };

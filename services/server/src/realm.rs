@@ -12,6 +12,7 @@ use rollcall_protocol::cookies::CookieJar;
 use rollcall_protocol::crypto::Key;
 use rollcall_protocol::ids::{AppId, SignOnId};
 use rollcall_protocol::keyring::KeyRing;
+use rollcall_protocol::methods::MethodKind;
 use rollcall_protocol::settings::{AppSettings, FilterSettings, RealmSettings};
 use rollcall_protocol::sign_on::Session;
 use rollcall_protocol::signing::SigningKey;
@@ -46,16 +47,21 @@ impl Realm {
         let own = Leaf::new("server", bundle.control_names.clone(), Usage::Server, leaf_lifetime);
         let own = keys.authority.issue(&own, now)?;
         let control_tls = tls::control_server(&own, &trust.authorities_pem)?;
+        let user_trust = UserTrust::new(&bundle.settings.user_certificates, &keys.user_authority)?;
+        let asks = bundle.settings.methods.iter().any(|method| method.kind == MethodKind::Certificate);
+        let web_tls =
+            bundle.web_tls.as_ref().map(|own| if asks { user_trust.asking_server(own) } else { tls::server(own) });
+        let web_tls = web_tls.transpose()?.map(Arc::new);
         Ok(Self {
             directory: Directory::new(&bundle.settings.stores, identity),
             accounts: crate::accounts::Accounts::new(&bundle.settings.stores, identity),
-            user_trust: UserTrust::new(&bundle.settings.user_certificates, &keys.user_authority)?,
+            user_trust,
             signing_key: keys.signing_key()?,
             cookies: CookieJar::new(&bundle.settings.url),
             oidc: crate::oidc::Provider::new(&bundle)?,
             control_tls: Arc::new(control_tls),
             control_validity: Validity::of_pem(&own.certificate_pem)?,
-            web_tls: bundle.web_tls.as_ref().map(tls::server).transpose()?.map(Arc::new),
+            web_tls,
             trust,
             leaf_lifetime,
             bundle,

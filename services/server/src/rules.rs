@@ -24,6 +24,8 @@ pub(crate) enum Cause {
     /// Its user could not be read again within their store's grace.
     StoreOutage,
     Certificate,
+    /// The password, token or address that it stood for is no longer good.
+    Credential,
     /// Its browser began another, or its user has too many.
     Replaced,
 }
@@ -39,6 +41,7 @@ impl Cause {
         Self::PasswordChanged,
         Self::StoreOutage,
         Self::Certificate,
+        Self::Credential,
         Self::Replaced,
     ];
 
@@ -54,12 +57,13 @@ impl Cause {
             Self::PasswordChanged => "password-changed",
             Self::StoreOutage => "store-outage",
             Self::Certificate => "certificate",
+            Self::Credential => "credential",
             Self::Replaced => "replaced",
         }
     }
 }
 
-/// A client's row has a check-in counter. A browser's has none.
+/// A client's row has a check-in counter. A browser's has none, nor has a script's: their traffic is their check-in.
 pub(crate) fn is_browser(row: &SignOn) -> bool {
     row.counter == 0
 }
@@ -109,16 +113,19 @@ pub(crate) fn conform(row: &mut SignOn, user: &User, settings: &RealmSettings, n
 }
 
 fn timeout(row: &SignOn, sessions: &SessionSettings) -> Duration {
-    if is_browser(row) { sessions.browser_idle_timeout } else { sessions.check_in_timeout }
+    match row.credential {
+        Some(_) => sessions.browser_idle_timeout.min(crate::credentials::limits::IDLE_TIMEOUT),
+        None if is_browser(row) => sessions.browser_idle_timeout,
+        None => sessions.check_in_timeout,
+    }
 }
 
 /// The time past which no check-in can carry the row.
 fn last_moment(row: &SignOn, sessions: &SessionSettings) -> (Timestamp, Cause) {
     let aged = sessions.max_age.map_or(Timestamp::NEVER, |age| Timestamp(row.created_ms) + age);
-    match row.certificate.as_ref().map(|certificate| Timestamp(certificate.expires_ms)) {
-        Some(expires) if expires < aged => (expires, Cause::Certificate),
-        _ => (aged, Cause::TooOld),
-    }
+    let certificate = row.certificate.as_ref().map(|used| (Timestamp(used.expires_ms), Cause::Certificate));
+    let credential = row.credential.as_ref().map(|used| (Timestamp(used.until_ms), Cause::Credential));
+    certificate.into_iter().chain(credential).fold((aged, Cause::TooOld), |a, b| if b.0 < a.0 { b } else { a })
 }
 
 /// Changes when anything does that a filter may have cached.

@@ -36,6 +36,9 @@ pub(crate) struct Server {
     pub attestor: Arc<dyn Attestor>,
     /// For requests from callers who have proved nothing yet.
     pub strangers: Turns,
+    /// For the credentials that filters present, by app, and for new personal tokens, by user.
+    pub presentations: Turns,
+    pub token_orders: Turns,
     pub stop: CancellationToken,
     pub instruments: Instruments,
     pub history: History,
@@ -85,6 +88,8 @@ impl Server {
                 oidc: Default::default(),
                 attestor,
                 strangers,
+                presentations: Turns::new(crate::credentials::PRESENTATIONS_AT_ONCE),
+                token_orders: Turns::new(1),
                 stop,
                 instruments,
                 history,
@@ -106,6 +111,10 @@ impl Server {
             Ok(Ok(realm)) => Ok(realm.clone()),
             _ => Err(Failure::Unavailable(format!("this server still lacks generation {generation} of the settings"))),
         }
+    }
+
+    pub(crate) async fn await_settings_after(&self, generation: u64) {
+        let _ = self.realm.subscribe().wait_for(|realm| realm.generation() > generation).await.map(drop);
     }
 
     pub(crate) async fn follow_settings(&self, mut bundles: watch::Receiver<Arc<ServerBundle>>) {

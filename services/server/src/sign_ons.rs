@@ -14,6 +14,7 @@ use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
 use rollcall_store::{Commit, Revision};
 
+use crate::credentials::limits::MAX_ROWS_PER_OWNER;
 use crate::realm::Realm;
 use crate::rules::{self, Cause};
 use crate::server::{Failure, Server};
@@ -90,11 +91,18 @@ impl Server {
             return Err(Failure::Denied(format!("{} has a second factor, so a password is not enough", row.username)));
         }
         let (total, mut own) = self.view.read(|table| {
-            let own = table.rows_of(&row.subject).map(|(id, row)| (row.sign_on.checked_in_ms, id));
+            let alike = |(_, other): &(_, &Row)| other.sign_on.credential.is_some() == row.credential.is_some();
+            let own = table.rows_of(&row.subject).filter(alike).map(|(id, row)| (row.sign_on.checked_in_ms, id));
             (table.rows().len(), own.collect::<Vec<_>>())
         });
-        if total >= MAX_SIGN_ONS {
-            return Err(Failure::Unavailable(format!("the realm is at its limit of {MAX_SIGN_ONS} sign-ons")));
+        // Scripts crowd out nobody's sign-on: they have a limit of their own, and leave half of the table to people.
+        let (in_realm, per_user) = if row.credential.is_some() {
+            (MAX_SIGN_ONS / 2, MAX_ROWS_PER_OWNER)
+        } else {
+            (MAX_SIGN_ONS, MAX_PER_USER)
+        };
+        if total >= in_realm {
+            return Err(Failure::Unavailable(format!("the realm is at its limit of {in_realm} sign-ons")));
         }
         let commit = spends.iter().fold(put(id, &row, &realm, None), |commit, spent| spend(commit, spent, SPENT_FOR));
         match self.writer.commit(commit).await {
@@ -105,7 +113,7 @@ impl Server {
         tracing::info!(sign_on = %id, user = row.username, address = row.address, methods = ?row.methods, "signed on");
         realm.accounts.note_login(&row.subject).await;
         own.sort_unstable();
-        for (_, surplus) in own.into_iter().rev().skip(MAX_PER_USER - 1) {
+        for (_, surplus) in own.into_iter().rev().skip(per_user - 1) {
             self.end(surplus, Cause::Replaced).await?;
         }
         Ok(())
@@ -195,6 +203,9 @@ impl Server {
         is_check_in: bool,
     ) -> Result<(Live, PassId, Position), Failure> {
         let enter = |live: &mut Live| {
+            if let Some(used) = live.row.credential.as_ref().filter(|used| used.app != app.as_str()) {
+                return Err(Failure::Denied(format!("this credential is good in {} alone", used.app)));
+            }
             if !live.realm.settings().apps.get(app).is_some_and(|app| rules::admits(app, &live.user)) {
                 return Err(Failure::Denied(format!("{} has no access to {app}; ask its owner", live.user.username)));
             }
@@ -238,12 +249,15 @@ impl Server {
                 return Ok(Err(Cause::Certificate));
             }
         }
-        let user = match realm.user_of(row).await {
+        let user = match realm.owner_of(row).await {
             Ok(Some(user)) => user,
             Ok(None) => return Ok(Err(Cause::UserGone)),
             Err(rollcall_identity::Error::Lost(_)) => return Ok(Err(Cause::StoreOutage)),
             Err(error) => return Err(error.into()),
         };
+        if !self.credential_stands(realm, row, &user).await? || !realm.address_stands(row).await? {
+            return Ok(Err(Cause::Credential));
+        }
         let mut row = row.clone();
         rules::conform(&mut row, &user, realm.settings(), now);
         Ok(rules::lapse(&row, sessions, now).map_or(Ok((row, user)), Err))

@@ -1,10 +1,9 @@
 //! Sharing out work that anybody can ask for, so that one caller's flood holds up only that caller.
 
 use std::collections::HashMap;
-use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 
-use rollcall_protocol::crypto;
+pub(crate) use rollcall_protocol::address::network;
 use rollcall_runtime::lock;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
@@ -67,14 +66,6 @@ impl Drop for Turn {
     }
 }
 
-/// What counts as one caller: an IPv6 subscriber has a whole /64.
-pub(crate) fn network(address: IpAddr) -> Vec<u8> {
-    match address {
-        IpAddr::V4(address) => address.octets().to_vec(),
-        IpAddr::V6(address) => crypto::prefix::<8>(&address.octets()).to_vec(),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use futures::FutureExt;
@@ -93,12 +84,5 @@ mod tests {
         assert!(waiting.remove(0).now_or_never().unwrap().is_ok());
         drop(waiting);
         assert!(lock(&turns.lines).by_caller.is_empty());
-    }
-
-    #[test]
-    fn one_ipv6_network_is_one_caller() {
-        let of = |address: &str| network(address.parse().unwrap());
-        assert_eq!(of("2001:db8::1"), of("2001:db8::ffff:2"));
-        assert_ne!(of("2001:db8::1"), of("2001:db8:0:1::1"));
     }
 }

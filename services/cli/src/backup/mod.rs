@@ -60,6 +60,10 @@ pub(crate) struct RestoreArgs {
     /// What to do if the realm's keys are not the backup's
     #[arg(long, value_enum)]
     keys: Option<KeyChoice>,
+    /// Let the backup's personal tokens work, even any that were revoked after it was taken. Without this they are
+    /// revoked for good
+    #[arg(long)]
+    keep_tokens: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -84,9 +88,13 @@ pub(crate) async fn backup(BackupArgs { target, recipients, out }: BackupArgs) -
     Ok(())
 }
 
-pub(crate) async fn restore(RestoreArgs { target, from, identity, keys }: RestoreArgs) -> Result<(), Failure> {
+pub(crate) async fn restore(
+    RestoreArgs { target, from, identity, keys, keep_tokens }: RestoreArgs,
+) -> Result<(), Failure> {
     let identities = Identities::parse(&read(&identity)?).map_err(|error| unusable(&identity, &error))?;
-    let backup = Backup::decrypt(&read(&from)?, &identities, &target.realm).map_err(|error| unusable(&from, &error))?;
+    let mut backup =
+        Backup::decrypt(&read(&from)?, &identities, &target.realm).map_err(|error| unusable(&from, &error))?;
+    let voided = if keep_tokens { 0 } else { backup.entries.void_tokens(rollcall_runtime::clock::now()) };
     let Restored { written, replaced_keys } = match &target.data_dir {
         Some(data_dir) => DataFolder::new(data_dir, &target.realm).restore(&backup, keys).await?,
         None => Cluster::new(&target).restore(&backup, keys).await?,
@@ -94,6 +102,12 @@ pub(crate) async fn restore(RestoreArgs { target, from, identity, keys }: Restor
     let (taken, keys) = (folder::date(backup.taken), if replaced_keys { "now the backup's" } else { "unchanged" });
     let entries = output::count(backup.entries.count(), "record");
     output::say(format_args!("Restored {}: {written} of {entries} written. Its keys are {keys}.", backup.realm));
+    if voided > 0 {
+        output::say(format_args!(
+            "Revoked its {}. Their owners must make new ones.",
+            output::count(voided, "personal token")
+        ));
+    }
     output::say(format_args!(
         "The backup was taken at {taken}. Revoke again what was revoked after that and then lost."
     ));

@@ -12,6 +12,7 @@ mod secrets;
 pub(crate) mod sessions;
 pub(crate) mod status;
 mod table;
+pub(crate) mod tokens;
 pub(crate) mod users;
 mod which;
 

@@ -76,7 +76,11 @@ pub(crate) async fn run(command: Command) -> Outcome {
 }
 
 fn kind(each: &SignOnSummary) -> &'static str {
-    if each.browser { "browser" } else { "client" }
+    match each {
+        SignOnSummary { script: true, .. } => "script",
+        SignOnSummary { browser: true, .. } => "browser",
+        _ => "client",
+    }
 }
 
 fn row(each: &SignOnSummary) -> [String; 6] {

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use rollcall_protocol::control::{
-    Activity, Denials, Identity, PassRequest, Position, ProxyTicketRequest, RedeemReply, RedeemRequest,
+    Activity, Denials, Identity, PassRequest, Position, PresentReply, PresentRequest, ProxyTicketRequest, RedeemReply,
+    RedeemRequest,
 };
 use rollcall_protocol::ids::PassId;
 use rollcall_protocol::token::SessionToken;
@@ -66,6 +67,11 @@ impl Link {
     pub(crate) async fn redeem_proxy_ticket(&self, request: ProxyTicketRequest) -> Result<SessionToken, Refusal> {
         let request = &request;
         token_of(self.call(|mut client| async move { client.redeem_proxy_ticket(request.clone()).await }).await?)
+    }
+
+    pub(crate) async fn present(&self, request: PresentRequest) -> Result<PresentReply, Refusal> {
+        let request = &request;
+        self.call(|mut client| async move { client.present(request.clone()).await }).await
     }
 
     pub(crate) async fn log_out(&self, pass: PassId) -> Result<Position, Refusal> {

@@ -51,7 +51,7 @@ impl Visit<'_> {
 
     /// Polling it is not a check-in, so a page can watch for its sign-on's end without putting that off.
     pub(super) async fn whoami(&self) -> Result<Response<String>, Refusal> {
-        let holder = self.session.connection.filter.holder(&self.pass().await?, self.config).await?;
+        let holder = self.session.connection.filter.holder(&self.callers_pass().await?, self.config).await?;
         let identity = &holder.identity;
         let groups: Vec<_> = self.config.identity_headers.released(&identity.groups).collect();
         let user = json!({

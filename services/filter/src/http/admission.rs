@@ -9,7 +9,7 @@ use rollcall_protocol::token::{Carrier, SessionToken};
 
 use super::caller::Kind;
 use super::site::{self, Credential};
-use super::{Action, Visit, reply};
+use super::{Action, Visit, authorization, reply};
 use crate::config::Config;
 use crate::holder::{Holder, Pass};
 use crate::permit::{Basis, Permit, Scope};
@@ -57,6 +57,17 @@ impl Visit<'_> {
         }
     }
 
+    /// The pass for a password or a token of ours, if the request has one. In a tunnel the user is known already.
+    async fn presented_pass(&self) -> Option<Result<Pass, Refusal>> {
+        let credential =
+            authorization::ours(&self.head.headers, self.config).filter(|_| self.session.tunnel.is_none())?;
+        Some(self.session.connection.filter.present(credential, self.client).await)
+    }
+
+    pub(super) async fn callers_pass(&self) -> Result<Pass, Refusal> {
+        if let Some(presented) = self.presented_pass().await { presented } else { self.pass().await }
+    }
+
     /// The pass of the tunnel or the cookie that the request came with.
     pub(super) async fn pass(&self) -> Result<Pass, Refusal> {
         if let Some(pass) = &self.session.tunnel {
@@ -76,6 +87,16 @@ impl Visit<'_> {
     }
 
     async fn as_user(&self) -> Result<Action, Refusal> {
+        if let Some(pass) = self.presented_pass().await {
+            // A browser that was once given a password sends it by itself, from any site.
+            let decision = self.permit(Basis::Pass(pass?), self.foreign_origin(Credential::Network)).await;
+            // No login page can help a caller who would send the same credential again.
+            return decision.map_err(|refusal| match refusal {
+                Refusal::NotSignedOn => Refusal::BadCredential,
+                Refusal::StepUp => Refusal::WeakCredential,
+                other => other,
+            });
+        }
         let judge = async || self.permit(Basis::Pass(self.pass().await?), self.foreign_origin(self.credential())).await;
         let decision = judge().await;
         if matches!(decision, Err(Refusal::StepUp))

@@ -13,7 +13,7 @@ use rollcall_runtime::describe;
 use super::admission::Admitted;
 use super::body::{Body, Direction, Guarded};
 use super::caller::Kind;
-use super::{Session, headers, host_of};
+use super::{Session, authorization, headers, host_of};
 use crate::refusal::Refusal;
 
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
@@ -83,6 +83,7 @@ impl Session {
         head.uri = Uri::from_parts(uri)?;
 
         let sent = &mut head.headers;
+        authorization::remove_ours(sent, config);
         headers::clean_request(sent, &config.identity_headers);
         if upload.size_hint().exact().is_none() {
             sent.remove(CONTENT_LENGTH);

@@ -2,6 +2,7 @@
 
 mod account;
 mod admission;
+mod authorization;
 pub(crate) mod body;
 mod caller;
 mod forward;

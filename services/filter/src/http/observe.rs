@@ -60,7 +60,7 @@ impl Visit<'_> {
         if path == WHOAMI_PATH {
             return;
         }
-        let pass = if refusal.heading().0 == StatusCode::FORBIDDEN { self.pass().await.ok() } else { None };
+        let pass = if refusal.heading().0 == StatusCode::FORBIDDEN { self.callers_pass().await.ok() } else { None };
         let holder = pass.and_then(|pass| pass.seat.holder.load_full());
         let attempt = Attempt {
             action: "request",

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use tonic::{Code, Status};
 
 use super::caller::{Caller, Kind};
-use super::{LOGOUT_PATH, login};
+use super::{LOGOUT_PATH, authorization, login};
 use crate::config::Config;
 use crate::refusal::Refusal;
 
@@ -31,6 +31,14 @@ pub(super) fn refuse(refusal: Refusal, caller: &Caller, config: Option<&Config>)
     headers.insert(ERROR_HEADER, HeaderValue::from_static(code));
     if status == StatusCode::UNAUTHORIZED {
         headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Rollcall"));
+    }
+    // A browser would ask its user for the password, and then keep it past a logout.
+    if status == StatusCode::UNAUTHORIZED && caller.kind == Kind::Program && page.is_none() && caller.origin.is_none() {
+        // Some clients read only the first challenge or only the last, so it stands alone.
+        config.and_then(authorization::challenge).map(|basic| headers.insert(header::WWW_AUTHENTICATE, basic));
+    }
+    if let Refusal::Throttled(wait) = refusal {
+        headers.insert(header::RETRY_AFTER, (wait.as_secs() + 1).into());
     }
     if status == StatusCode::SERVICE_UNAVAILABLE {
         headers.insert(header::RETRY_AFTER, HeaderValue::from_static("5"));
@@ -62,6 +70,7 @@ pub(super) fn grpc_status(refusal: Refusal) -> Status {
     let code = match refusal.heading().0 {
         StatusCode::UNAUTHORIZED => Code::Unauthenticated,
         StatusCode::FORBIDDEN => Code::PermissionDenied,
+        StatusCode::TOO_MANY_REQUESTS => Code::ResourceExhausted,
         StatusCode::GATEWAY_TIMEOUT => Code::DeadlineExceeded,
         status if status.is_server_error() => Code::Unavailable,
         _ => Code::InvalidArgument,

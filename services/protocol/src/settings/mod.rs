@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use crate::address::TrustedProxies;
+use crate::credentials::{CredentialSettings, is_service_account};
 use crate::crypto::SecretText;
 use crate::ids::{AppId, RealmId};
 use crate::keyring::KeyRing;
@@ -44,6 +45,9 @@ pub struct RealmSettings {
     pub admins: Audience,
     pub allowed_apps: Vec<AllowedApps>,
     pub sessions: SessionSettings,
+    /// `None` when the realm has no personal tokens.
+    #[serde(default)]
+    pub max_token_lifetime: Option<Duration>,
     pub trusted_proxies: TrustedProxies,
     pub proxy_protocol: bool,
     pub apps: BTreeMap<AppId, AppSettings>,
@@ -156,11 +160,17 @@ pub struct Audience {
     pub any_user: bool,
     pub users: Vec<String>,
     pub groups: Vec<String>,
+    /// Only this admits a service account, and it admits no user.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub service_accounts: Vec<String>,
 }
 
 impl Audience {
     /// Usernames match in any letter case, as they do at login. Groups match exactly.
     pub fn admits(&self, username: &str, groups: &[String]) -> bool {
+        if is_service_account(username) {
+            return self.service_accounts.iter().any(|listed| listed == username);
+        }
         let folded = |name: &str| name.to_lowercase();
         self.any_user
             || self.groups.iter().any(|group| groups.contains(group))
@@ -225,6 +235,8 @@ pub struct ProxySettings {
     pub trusted_proxies: TrustedProxies,
     pub proxy_protocol: bool,
     pub by_address: Option<ByAddress>,
+    #[serde(default)]
+    pub credentials: CredentialSettings,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

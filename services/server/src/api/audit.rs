@@ -49,6 +49,9 @@ pub(super) fn describe(action: &Action) -> Option<(&'static str, String)> {
         Action::IssueCertificate(order) => ("cert.issue", fields(&[("user", &order.username)])),
         Action::ListCertificates(selection) => ("cert.list", chosen(selection)),
         Action::RevokeCertificates(selection) => ("cert.revoke", chosen(selection)),
+        Action::ListTokens(selection) => ("tokens.list", chosen(selection)),
+        Action::RevokeTokens(selection) => ("tokens.revoke", chosen(selection)),
+        Action::CreateToken(_) | Action::ListOwnTokens(_) | Action::RevokeOwnToken(_) => return None,
         Action::SearchAudit(query) => ("audit", fields(&[("user", &query.user), ("app", &query.app)])),
         Action::Examine(app) => ("doctor", fields(&[("app", app)])),
         Action::CheckIn(_) | Action::SignOut(_) | Action::Describe(_) | Action::Enter(_) | Action::Open(_) => {
@@ -63,6 +66,7 @@ pub(super) fn summarise(outcome: &Outcome) -> String {
         Outcome::SignOns(found) => format!("matched={}", found.sign_ons.len()),
         Outcome::Certificates(found) => format!("matched={}", found.certificates.len()),
         Outcome::Users(found) => format!("store={} matched={}", found.store, found.users.len()),
+        Outcome::Tokens(found) => format!("matched={}", found.tokens.len()),
         Outcome::CertificatePem(pem) => format!("serial={}", serial_of_pem(pem).unwrap_or_default()),
         _ => String::new(),
     }

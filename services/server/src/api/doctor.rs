@@ -122,8 +122,8 @@ fn weak_store(store: &StoreSettings) -> Option<Fault> {
 }
 
 fn access(app: &AppSettings, names: &Names) -> Option<Fault> {
-    let Audience { any_user, users, groups } = &app.audience;
-    if !any_user && users.is_empty() && groups.is_empty() {
+    let Audience { any_user, users, groups, service_accounts } = &app.audience;
+    if !any_user && [users, groups, service_accounts].iter().all(|listed| listed.is_empty()) {
         let advice = "List users or groups in the ProtectedApp's spec.access.";
         return Some(Fault::warning("Its access rules admit nobody.".into(), advice));
     }

@@ -15,12 +15,13 @@ impl Admin<'_> {
         Ok(UserFactors { subject, factors, ended_sign_ons: 0 })
     }
 
-    /// Whoever has the lost device may be signed on with it, so the user's sign-ons end too.
+    /// Whoever has the lost device may be signed on with it, so the user's sign-ons and tokens end too.
     pub(super) async fn reset_factors(&self, user: &str) -> Result<UserFactors, Refusal> {
         let (realm, subject) = (&self.live.realm, self.enrolled_subject(user).await?);
         // A record that no longer opens is one reason for a reset.
         let factors = summarise(&self.server.factors(realm, &subject).await.unwrap_or_default());
         self.server.reset_factors(realm, &subject).await?;
+        self.server.revoke_tokens_of(&subject, "factors-reset").await?;
         let ended = self.end_sign_ons(&Selection { user: subject.clone(), ..Selection::default() }).await?;
         Ok(UserFactors { subject, factors, ended_sign_ons: ended.sign_ons.len() as u64 })
     }

@@ -7,6 +7,7 @@ mod doctor;
 mod factors;
 mod session;
 mod sign_on;
+mod tokens;
 mod users;
 
 use std::sync::Arc;

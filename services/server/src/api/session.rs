@@ -14,7 +14,7 @@ use rollcall_telemetry::audit::{Event, Kind, Outcome as Went};
 
 use super::admin::Admin;
 use super::sign_on::PENDING_PURPOSE;
-use super::{denied, malformed, pace};
+use super::{denied, malformed, pace, tokens};
 use crate::audit::{self, Method};
 use crate::rules::{self, Cause};
 use crate::server::Failure;
@@ -138,6 +138,13 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
             }
             Outcome::BrowserUrl(sharing_link(&live.realm, id, app).into())
         }
+        Action::CreateToken(order) => {
+            Outcome::NewToken(server.create_token(&live().await?, order, &request.nonce, visit.address).await?)
+        }
+        Action::ListOwnTokens(Empty {}) => Outcome::Tokens(tokens::list_own(server, &live().await?).await?),
+        Action::RevokeOwnToken(chosen) => Outcome::Tokens(tokens::revoke_own(server, &live().await?, chosen).await?),
+        Action::ListTokens(selection) => Outcome::Tokens(admin().await?.list_tokens(selection)),
+        Action::RevokeTokens(selection) => Outcome::Tokens(admin().await?.revoke_tokens(selection).await?),
         Action::SearchAudit(query) => Outcome::AuditEvents(admin().await?.search_audit(query).await?),
         Action::Examine(app) => Outcome::Examination(admin().await?.examine(visit, app)),
         Action::Users(request) => Outcome::Users(admin().await?.users(request).await?),

@@ -4,12 +4,11 @@ use std::time::Duration;
 
 use prost::Message;
 use rollcall_identity::User;
-use rollcall_pki::users::Holder;
 use rollcall_protocol::client::refusal::Reason;
 use rollcall_protocol::client::{Challenge, DevicePoll, DeviceState, Empty, Hello, Offer, Refusal, Welcome};
 use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::sign_on::{self, ONE_TIME_KEY_PURPOSE, Session, device_code};
-use rollcall_protocol::stored::{Grant, IssuedCertificate, OneTime, PendingSignOn, SignOn};
+use rollcall_protocol::stored::{Grant, OneTime, PendingSignOn, SignOn};
 use rollcall_protocol::{crypto, signing};
 use rollcall_runtime::clock;
 use rollcall_telemetry::audit::Event;
@@ -81,17 +80,7 @@ async fn by_certificate(
     let signature = (u16::try_from(hello.scheme).map_err(|_| malformed())?, hello.signature.as_slice());
     let verified = realm.user_trust.verify(&offer.chain, signature, &message, clock::now());
     let (holder, used) = verified.map_err(|refused| denied(refused.to_string()))?;
-    let user = match holder {
-        Holder::Named { store, username } => realm.directory.find_by_name(&store, &username).await,
-        Holder::Recorded => match visit.server.read::<IssuedCertificate>(&layout::certificate(&used.own_serial)).await?
-        {
-            Some((record, _)) if !record.revoked => realm.directory.find(&record.subject).await,
-            Some(_) => return Err(denied("the certificate has been revoked; ask for a new one")),
-            None => return Err(denied("the realm has no record of this certificate; ask for a new one")),
-        },
-    };
-    let unknown = || denied("the certificate's user is unknown or disabled in this realm; ask an administrator");
-    let user = user.map_err(Failure::from)?.ok_or_else(unknown)?;
+    let user = visit.server.certified_user(realm, holder, &used).await?;
     let row = new_row(visit, session, &user, vec!["certificate".into()]);
     Ok((user, SignOn { certificate: Some(used), ..row }))
 }

@@ -10,8 +10,8 @@ use futures::stream::BoxStream;
 use rollcall_pki::{Leaf, Validity};
 use rollcall_protocol::control::control_server::{Control, ControlServer};
 use rollcall_protocol::control::{
-    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, ProxyTicketRequest, Pull,
-    RedeemReply, RedeemRequest, SignedUpdate,
+    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, PresentReply, PresentRequest,
+    ProxyTicketRequest, Pull, RedeemReply, RedeemRequest, SignedUpdate,
 };
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::methods::Proofs;
@@ -109,6 +109,10 @@ impl Control for Connection {
 
     async fn redeem_proxy_ticket(&self, request: Request<ProxyTicketRequest>) -> Reply<RedeemReply> {
         self.server.redeem_proxy_ticket(self.app()?, self.peer, request.get_ref()).await.map(Response::new)
+    }
+
+    async fn present(&self, request: Request<PresentRequest>) -> Reply<PresentReply> {
+        Ok(Response::new(self.server.present(self.app()?, request.into_inner()).await?))
     }
 
     async fn identify(&self, request: Request<PassRequest>) -> Reply<Identity> {

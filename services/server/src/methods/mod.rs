@@ -1,6 +1,8 @@
 //! The ways of logging in with a browser. A method says only who is there: the login flow does all the rest.
 
+mod address;
 mod ceremony;
+mod certificate;
 #[cfg(test)]
 mod conformance;
 pub(crate) mod passkey;
@@ -35,6 +37,8 @@ pub(crate) trait Method: Send + Sync {
 
 pub(crate) fn of(kind: &MethodKind) -> Box<dyn Method> {
     match kind {
+        MethodKind::Certificate => Box::new(certificate::Certificate),
+        MethodKind::Address(_) => Box::new(address::Address),
         MethodKind::Password => Box::new(password::Password),
         MethodKind::Totp => Box::new(totp::Totp),
         MethodKind::Passkey => Box::new(passkey::Passkey),

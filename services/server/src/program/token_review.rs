@@ -1,18 +1,18 @@
 //! In a cluster, a filter's app is the annotation of the pod that its token was made for.
 
 use async_trait::async_trait;
-use k8s_openapi::api::authentication::v1::{TokenReview, TokenReviewSpec, TokenReviewStatus};
+use k8s_openapi::api::authentication::v1::{TokenReview, TokenReviewSpec, TokenReviewStatus, UserInfo};
 use k8s_openapi::api::core::v1::Pod;
 use kube::api::PostParams;
 use kube::{Api, Client, ResourceExt};
 use rollcall_bundle::ServerBundle;
+use rollcall_protocol::credentials::MAX_CREDENTIAL_BYTES;
 use rollcall_protocol::ids::AppId;
-use rollcall_server::{AttestError, Attestor};
+use rollcall_server::{AttestError, Attestor, ServiceAccount};
 
 const APP_ANNOTATION: &str = "rollcall.dev/app";
 /// On the pods that the operator runs for a gateway, where the other would ask for a sidecar.
 const GATEWAY_ANNOTATION: &str = "rollcall.dev/gateway-for";
-const MAX_TOKEN_BYTES: usize = 16 * 1024;
 
 pub struct TokenReviews(pub Client);
 
@@ -27,15 +27,8 @@ struct BoundPod {
 impl Attestor for TokenReviews {
     async fn attest(&self, token: &str, bundle: &ServerBundle) -> Result<AppId, AttestError> {
         let refused = |why: &str| AttestError::Refused(why.to_owned());
-        let unavailable = |error: kube::Error| AttestError::Unavailable(error.to_string());
-        if token.is_empty() || token.len() > MAX_TOKEN_BYTES {
-            return Err(refused("it is not a service-account token"));
-        }
         let audience = bundle.settings.id.audience();
-        let spec = TokenReviewSpec { audiences: Some(vec![audience.clone()]), token: Some(token.to_owned()) };
-        let review = TokenReview { spec, ..TokenReview::default() };
-        let review = Api::all(self.0.clone()).create(&PostParams::default(), &review).await.map_err(unavailable)?;
-        let bound = review.status.and_then(|status| bound_pod(status, &audience));
+        let bound = self.review(token, &audience).await?.and_then(|status| bound_pod(status, &audience));
         let bound =
             bound.ok_or_else(|| refused(&format!("it is not a live pod's token for the audience {audience}")))?;
         let pods = Api::<Pod>::namespaced(self.0.clone(), &bound.namespace);
@@ -45,13 +38,39 @@ impl Attestor for TokenReviews {
         let app = app.and_then(|app| AppId::new(&bound.namespace, app).ok());
         app.ok_or_else(|| refused(&format!("its pod has no valid {APP_ANNOTATION} annotation")))
     }
+
+    async fn service_account(&self, token: &str, audience: &str) -> Result<ServiceAccount, AttestError> {
+        let found = self.review(token, audience).await?.and_then(|status| account(status, audience));
+        let refused = || AttestError::Refused(format!("it is no live service account's token for {audience}"));
+        found.map(|(account, _)| account).ok_or_else(refused)
+    }
+}
+
+impl TokenReviews {
+    async fn review(&self, token: &str, audience: &str) -> Result<Option<TokenReviewStatus>, AttestError> {
+        if token.is_empty() || token.len() > MAX_CREDENTIAL_BYTES {
+            return Err(AttestError::Refused("it is not a service-account token".into()));
+        }
+        let spec = TokenReviewSpec { audiences: Some(vec![audience.to_owned()]), token: Some(token.to_owned()) };
+        let review = TokenReview { spec, ..TokenReview::default() };
+        Ok(Api::all(self.0.clone()).create(&PostParams::default(), &review).await.map_err(unavailable)?.status)
+    }
+}
+
+fn unavailable(error: kube::Error) -> AttestError {
+    AttestError::Unavailable(error.to_string())
 }
 
 /// An authenticator that ignores audiences returns none, which must not pass for ours.
-fn bound_pod(status: TokenReviewStatus, audience: &str) -> Option<BoundPod> {
+fn account(status: TokenReviewStatus, audience: &str) -> Option<(ServiceAccount, UserInfo)> {
     let accepted = status.authenticated? && status.audiences?.iter().any(|found| found == audience);
     let user = status.user.filter(|_| accepted)?;
-    let namespace = user.username?.strip_prefix("system:serviceaccount:")?.split_once(':')?.0.to_owned();
+    let (namespace, name) = user.username.as_ref()?.strip_prefix("system:serviceaccount:")?.split_once(':')?;
+    Some((ServiceAccount { namespace: namespace.to_owned(), name: name.to_owned() }, user))
+}
+
+fn bound_pod(status: TokenReviewStatus, audience: &str) -> Option<BoundPod> {
+    let (ServiceAccount { namespace, .. }, user) = account(status, audience)?;
     let extra = user.extra?;
     let field = |name: &str| extra.get(&format!("authentication.kubernetes.io/{name}"))?.first().cloned();
     Some(BoundPod { namespace, name: field("pod-name")?, uid: field("pod-uid")? })

@@ -5,6 +5,7 @@ mod lists;
 mod notices;
 #[cfg(test)]
 mod tests;
+mod tokens;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
@@ -28,6 +29,7 @@ pub(crate) struct Table {
     pub notices: Notices,
     /// By serial number.
     pub certificates: BTreeMap<String, IssuedCertificate>,
+    pub tokens: tokens::Tokens,
     rows: BTreeMap<SignOnId, Row>,
     /// The rows that are on the allow-lists, by deadline.
     listed: BTreeSet<(Timestamp, SignOnId)>,
@@ -80,6 +82,7 @@ impl Table {
                         .and_then(decode)
                         .inspect(|ending: &Ending| self.lists.note_ending(Timestamp(ending.ended_ms)));
                 }
+                LiveKey::Token(id) => self.set_token(id, entry.and_then(decode)),
                 LiveKey::Certificate(serial) => self.set_certificate(serial, entry.and_then(decode)),
             }
         }
@@ -161,7 +164,7 @@ impl Table {
             self.lists.add(new);
         }
         // A replica with older settings may have written it after this one reviewed the table.
-        if new.deadline_ms <= now.0 || new.generation < self.position.generation {
+        if new.deadline_ms <= now.0 || new.generation < self.position.generation || self.tokens.void(new) {
             self.doubted.insert(id);
         }
         self.rows.insert(id, row);

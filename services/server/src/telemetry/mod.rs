@@ -47,7 +47,11 @@ impl Instruments {
         };
         // A counter that first appears at one has no increase for Prometheus to see.
         for outcome in Outcome::ALL.map(|outcome| ("outcome", outcome.as_str())) {
-            for method in methods::DEMANDABLE.into_iter().chain([methods::RECOVERY_CODE, Method::Browser.as_str()]) {
+            for method in methods::DEMANDABLE.into_iter().chain([
+                methods::RECOVERY_CODE,
+                crate::credentials::BASIC,
+                Method::Browser.as_str(),
+            ]) {
                 instruments.add(&instruments.logins, 0, &[("method", method), outcome]);
             }
             instruments.add(&instruments.upstream_refreshes, 0, &[outcome]);

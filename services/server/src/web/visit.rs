@@ -17,7 +17,7 @@ use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
 
 use super::{Page, Stop, explain};
-use crate::listen::Peer;
+use crate::listen::{Chain, Peer};
 use crate::realm::Realm;
 use crate::rules::{self, Cause};
 use crate::server::{Failure, Server};
@@ -37,6 +37,8 @@ pub(crate) struct Visit {
     /// False if the address is a proxy's, which many people share.
     address_is_own: bool,
     peer: IpAddr,
+    /// See [`Chain`]. Empty if the browser showed none.
+    pub chain: Arc<[Vec<u8>]>,
     pub(crate) headers: HeaderMap,
     pub(crate) uri: Uri,
     /// From the browser's cookie, or new.
@@ -85,6 +87,7 @@ impl FromRequestParts<Arc<Server>> for Visit {
             address,
             address_is_own,
             peer,
+            chain: parts.extensions.get().map(|Chain(chain)| chain.clone()).unwrap_or_default(),
             headers,
             uri: parts.uri.clone(),
             form_secret,
@@ -155,6 +158,11 @@ impl Visit {
             Ok(())
         });
         edited.await.map(|(live, ())| Some(live)).map_err(|failure| self.failed(failure))
+    }
+
+    /// `None` if it is a proxy's.
+    pub(crate) fn own_ip(&self) -> Option<IpAddr> {
+        self.address_is_own.then_some(self.address)
     }
 
     /// For a row: now, unless the address must admit nobody.

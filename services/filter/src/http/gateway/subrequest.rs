@@ -8,7 +8,7 @@ use rollcall_pages::private;
 use super::{Asking, Verdict, original};
 use crate::http::admission::Admitted;
 use crate::http::identity::IdentityHeaders;
-use crate::http::{Session, headers};
+use crate::http::{Session, authorization, headers};
 use crate::refusal::Refusal;
 
 /// What gateways and load balancers add about the connection. Whether to believe these is the gateway's setting.
@@ -116,5 +116,6 @@ fn leave_to_pass(admitted: &Admitted, head: &Parts) -> Response<String> {
     let mut response = private(StatusCode::OK, String::new());
     let identity = admitted.holder.iter().flat_map(|holder| holder.headers.iter().cloned());
     response.headers_mut().extend(identity.chain(headers::apps_cookies(&head.headers).map(|line| (COOKIE, line))));
+    response.headers_mut().extend(authorization::apps_own(&head.headers, &admitted.config));
     response
 }

@@ -2,6 +2,7 @@
 
 mod factors;
 mod sign_ons;
+mod tokens;
 
 use std::sync::Arc;
 
@@ -40,6 +41,8 @@ pub(super) fn router() -> Router<Arc<Server>> {
         .route("/account/passkey", enrolment(PASSKEY))
         .route("/account/recovery-codes", get(factors::offer_codes).post(factors::renew_codes))
         .route("/account/remove", get(factors::offer_removal).post(factors::remove))
+        .route(tokens::NEW, get(tokens::offer).post(tokens::create))
+        .route("/account/tokens/revoke", post(tokens::revoke))
         .route("/account/sign-ons", post(sign_ons::end))
 }
 
@@ -48,6 +51,7 @@ async fn sections(visit: &Visit, live: &Live) -> Result<Vec<String>, Failure> {
     Ok(vec![
         crate::accounts::password_section(live)?,
         factors::section(visit, live).await?,
+        tokens::section(visit, live).await?,
         sign_ons::section(visit, live).await?,
     ])
 }

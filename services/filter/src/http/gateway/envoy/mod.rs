@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use http::header::COOKIE;
+use http::header::{AUTHORIZATION, COOKIE};
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Request, Response};
 use hyper::body::Incoming;
@@ -14,7 +14,7 @@ use tonic_prost::ProstCodec;
 use self::wire::{CheckRequest, CheckResponse, Denied, Header, HeaderChange, HttpRequest, Passed, Status};
 use super::{Asking, Verdict, original};
 use crate::http::admission::Admitted;
-use crate::http::{Session, headers};
+use crate::http::{Session, authorization, headers};
 use crate::refusal::Refusal;
 
 mod wire;
@@ -65,11 +65,15 @@ fn pass(admitted: &Admitted, head: &Parts) -> CheckResponse {
     let mut set = HeaderMap::from_iter([(FORWARDED_HOST, admitted.config.forwarded_host.clone())]);
     set.extend(admitted.holder.iter().flat_map(|holder| holder.headers.iter().cloned()));
     set.extend(headers::apps_cookies(&head.headers).map(|line| (COOKIE, line)));
+    let apps_own = authorization::apps_own(&head.headers, &admitted.config);
+    let holds_ours = apps_own.len() < head.headers.get_all(AUTHORIZATION).iter().count();
+    let credentials = ["proxy-authorization"].into_iter().chain(holds_ours.then_some("authorization"));
+    set.extend(apps_own.into_iter().filter(|_| holds_ours));
 
     let sent = head.headers.keys().map(HeaderName::as_str);
     let claims = sent.filter(|name| headers::is_claim(name, identity) && !ENVOYS_OWN.contains(name));
     // The identity headers are named even if unseen, since Envoy can be told to keep headers from a check.
-    let unwanted: BTreeSet<_> = claims.chain(identity.names()).chain(["cookie"]).collect();
+    let unwanted: BTreeSet<_> = claims.chain(identity.names()).chain(["cookie"]).chain(credentials).collect();
     let headers_to_remove = unwanted.into_iter().filter(|name| !set.contains_key(*name)).map(str::to_owned).collect();
     CheckResponse {
         status: Some(Status { code: Code::Ok.into() }),
