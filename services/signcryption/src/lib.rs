@@ -1,0 +1,1 @@
+//! Convertible proxy signcryption, with no I/O.
