@@ -14,14 +14,17 @@ include make/*.mk
 help: ## List these targets
 	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:[^#]*## /\t/' | sort | expand -t 16
 
-# The cluster tests mostly wait, so the linters get the processor time that they leave.
-test: test-unit test-e2e cluster-parts ## Install what is missing, then run every check and test
-	nice -n 19 $(MAKE) lint >"$(CACHE)/lint.log" 2>&1 & \
-	  $(MAKE) --assume-old=cluster-parts test-cluster; failed=$$?; \
-	  wait $$! || failed=1; cat "$(CACHE)/lint.log"; exit $$failed
+# Makes $(1), and $(2) with the processor time that it leaves. Tests mostly wait.
+meanwhile = nice -n 19 $(MAKE) $(2) >"$(CACHE)/$(2).log" 2>&1 & \
+  $(MAKE) $(1); failed=$$?; wait $$! || failed=1; cat "$(CACHE)/$(2).log"; exit $$failed
+
+test: build-tools etcd-and-helm ## Install what is missing, then run every check and test
+	$(call meanwhile,test-unit test-e2e,cluster-tools)
+	$(MAKE) cluster-parts
+	$(call meanwhile,--assume-old=cluster-parts test-cluster,lint)
 
 build-tools:
-	.ci/install build-essential protobuf-compiler
+	.ci/install build-essential libprotobuf-dev protobuf-compiler
 
 lint: build-tools check-crds lint-chart ## Formatting, clippy, shellcheck, the chart and the generated CRDs
 	.ci/install shellcheck
@@ -32,7 +35,7 @@ lint: build-tools check-crds lint-chart ## Formatting, clippy, shellcheck, the c
 test-unit: build-tools ## Unit and property tests, in seconds
 	cargo test --locked --workspace --lib --bins
 
-test-e2e: build-tools cluster-tools ## Real processes, etcd and Chromium; SUITES='client realm' and TESTS=NAME pick some
+test-e2e: build-tools etcd-and-helm ## Real processes, etcd and Chromium; SUITES='client realm' and TESTS=NAME pick some
 	.ci/install age chromium chromium-driver curl fonts-liberation libfaketime nginx-light opensc openssh-client \
 	  openssh-server openssl perl postgresql softhsm2
 	cargo build --locked --workspace --bins

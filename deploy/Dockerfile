@@ -1,7 +1,7 @@
 # The same programs as `make image`, for those who build with Docker or on another system than Linux:
 #   docker build -f deploy/Dockerfile -t NAME:TAG .
 FROM rust:1.95-bookworm AS build
-RUN apt-get update && apt-get install -y --no-install-recommends protobuf-compiler
+RUN apt-get update && apt-get install -y --no-install-recommends libprotobuf-dev protobuf-compiler
 WORKDIR /source
 COPY . .
 RUN cargo build --locked --release --workspace --bins
