@@ -68,7 +68,8 @@ async fn every_replica_is_told_until_it_listens_and_a_silent_app_holds_up_no_oth
 #[tokio::test]
 async fn losing_one_app_or_having_too_many_sessions_there_ends_only_those() {
     let mut realm = Realm::start().await;
-    let (wiki, notes) = (service::add(&mut realm, "wiki", |_| {}).await, service::add(&mut realm, "notes", |_| {}).await);
+    let (wiki, notes) =
+        (service::add(&mut realm, "wiki", |_| {}).await, service::add(&mut realm, "notes", |_| {}).await);
     let (at_wiki, at_notes) = (Service::start(wiki.port, Some(200)).await, Service::start(notes.port, Some(200)).await);
     let (alice, mut tickets) = (realm.visitor("alice").await, Vec::new());
     enter(&realm, &alice, &notes).await;

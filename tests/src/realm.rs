@@ -116,8 +116,8 @@ impl Realm {
 
     pub async fn start_server(&mut self, index: usize) {
         let server = &mut self.servers[index];
-        let mut command = Command::new(program("rollcall-server"));
-        command.envs(self.environment.clone()).arg("--config-dir").arg(self.folder.path());
+        let mut command = verbose("rollcall-server", &self.environment);
+        command.arg("--config-dir").arg(self.folder.path());
         for (flag, port) in [
             ("listen", server.web_port),
             ("control-listen", server.control_port),
@@ -197,8 +197,8 @@ impl Realm {
     }
 
     pub fn filter_command(&self, app: &App, port: u16, control_ports: &[u16]) -> Command {
-        let mut command = Command::new(program("rollcall-filter"));
-        command.envs(self.environment.clone()).args(["run", &format!("--listen=127.0.0.1:{port}")]);
+        let mut command = verbose("rollcall-filter", &self.environment);
+        command.args(["run", &format!("--listen=127.0.0.1:{port}")]);
         command.arg(format!("--upstream-port={}", app.upstream_port));
         command.arg("--trust-file").arg(self.trust_file()).arg("--token-file").arg(self.token_file(app));
         command.args(control_ports.iter().map(|port| format!("--server=127.0.0.1:{port}")));
@@ -258,4 +258,11 @@ impl App {
     pub fn at(&self, path: &str) -> Url {
         self.url.join(path).unwrap()
     }
+}
+
+/// At the most verbose level, so that each search of the logs for a secret covers all that can be logged.
+fn verbose(name: &str, environment: &[(&str, String)]) -> Command {
+    let mut command = Command::new(program(name));
+    command.env("ROLLCALL_LOG", "trace").envs(environment.iter().cloned());
+    command
 }

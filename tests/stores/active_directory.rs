@@ -37,7 +37,11 @@ fn user(account: Account) -> String {
         ("accountExpires", if number == 1 { "0" } else { "9223372036854775807" }),
         ("primaryGroupID", if account.groups.is_empty() { "514" } else { "513" }),
     ];
-    object(&format!("cn={number},ou=people"), &texts, &[("objectGUID", guid), ("objectSid", sid(1000 + u32::from(number)))])
+    object(
+        &format!("cn={number},ou=people"),
+        &texts,
+        &[("objectGUID", guid), ("objectSid", sid(1000 + u32::from(number)))],
+    )
 }
 
 #[tokio::test]
@@ -51,7 +55,11 @@ async fn it_conforms_from_the_domain_root_and_honours_expiry() {
         group("staff", 513, ""),
         group("Dev Ops", 2000, "cn=1,ou=people,dc=example,dc=com"),
         object("dc=DomainDnsZones", &[("objectClass", "referral"), ("ref", &zones)], &[]),
-        object("cn=pc,ou=people", &[("objectClass", "user"), ("objectCategory", "computer"), ("sAMAccountName", "nobody")], &[]),
+        object(
+            "cn=pc,ou=people",
+            &[("objectClass", "user"), ("objectCategory", "computer"), ("sAMAccountName", "nobody")],
+            &[],
+        ),
     ];
     let slapd = Slapd::start(&String::from_iter(conformance::accounts().into_iter().map(user).chain(others))).await;
     let root = "dc=example,dc=com";
@@ -60,9 +68,16 @@ async fn it_conforms_from_the_domain_root_and_honours_expiry() {
     }));
     conformance::run(&*store, Passwords::Checked).await;
 
-    slapd.modify(&group("everyone", 2001, "cn=group 513,ou=groups,dc=example,dc=com").replacen('\n', "\nchangetype: add\n", 1));
+    slapd.modify(&group("everyone", 2001, "cn=group 513,ou=groups,dc=example,dc=com").replacen(
+        '\n',
+        "\nchangetype: add\n",
+        1,
+    ));
     let ada = store.by_name("user1@corp.example.com").await.unwrap().unwrap();
-    assert_eq!((ada.id.as_str(), ada.groups.join("+").as_str()), ("002a2801-615c-6161-6161-616161616161", "Dev Ops+everyone+staff"));
+    assert_eq!(
+        (ada.id.as_str(), ada.groups.join("+").as_str()),
+        ("002a2801-615c-6161-6161-616161616161", "Dev Ops+everyone+staff")
+    );
 
     // The first of January in 2020, and in 2200.
     for (expires, is_over) in [("132223104000000000", true), ("189025920000000000", false)] {

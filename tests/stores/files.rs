@@ -20,7 +20,8 @@ async fn every_usable_hash_of_apaches_htpasswd_works_with_its_group_file() {
     let mut users: Vec<_> = ["-m", "-B", "-2", "-5", "-s"].map(|scheme| (scheme, PASSWORD)).into();
     users.extend([1, 15, 16, 17, 32].map(|length| ("-m", "0123456789abcdefghijklmnopqrstuvwxyz".split_at(length).0)));
     users.push(("-m", &long));
-    let lines = users.iter().enumerate().map(|(number, (scheme, password))| htpasswd(scheme, &format!("u{number}"), password));
+    let lines =
+        users.iter().enumerate().map(|(number, (scheme, password))| htpasswd(scheme, &format!("u{number}"), password));
     let md5_crypt = run(Command::new("openssl").args(["passwd", "-1", PASSWORD]));
     let salted_sha = run(Command::new("/usr/sbin/slappasswd").args(["-s", PASSWORD]));
     let file = format!("{}# others\nu11:{md5_crypt}u12:{salted_sha}locked:!{md5_crypt}", String::from_iter(lines));
@@ -39,7 +40,10 @@ async fn every_usable_hash_of_apaches_htpasswd_works_with_its_group_file() {
 
     for scheme in ["-d", "-p"] {
         let source = json!({"file": {"secretRef": spec::secret("auth")}});
-        assert_fails(spec::compile(source, &[("auth", &htpasswd(scheme, "ada", "secret"))]), "line 1: passwordHash: this is a plain");
+        assert_fails(
+            spec::compile(source, &[("auth", &htpasswd(scheme, "ada", "secret"))]),
+            "line 1: passwordHash: this is a plain",
+        );
     }
 }
 

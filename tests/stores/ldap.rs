@@ -56,13 +56,17 @@ async fn groups_of(store: &dyn IdentityStore, username: &str) -> Vec<String> {
 async fn it_conforms_over_ldaps_starttls_and_plaintext_with_few_connections() {
     let mut slapd = Slapd::start(&people()).await;
     let mut stores = Vec::new();
-    for (scheme, target, is_secret) in [("ldaps", slapd.tls_port, true), ("ldap", slapd.port, true), ("ldap", slapd.port, false)] {
+    for (scheme, target, is_secret) in
+        [("ldaps", slapd.tls_port, true), ("ldap", slapd.port, true), ("ldap", slapd.port, false)]
+    {
         let relay = Relay::start(free_port(), vec![target]).await;
         let url = format!("{scheme}://localhost:{}", relay.port);
         let transport = if is_secret { json!({}) } else { json!({"insecurePlaintext": true, "caSecretRef": null}) };
-        let store = slapd.store(spec::merged(transport, json!({"urls": [url], "users": {"nameAttribute": "displayName"}})));
+        let store =
+            slapd.store(spec::merged(transport, json!({"urls": [url], "users": {"nameAttribute": "displayName"}})));
         conformance::run(&*store, Passwords::Checked).await;
-        let sent: Vec<_> = relay.recordings().iter().map(|sent| String::from_utf8_lossy(&sent.from_client).into_owned()).collect();
+        let sent: Vec<_> =
+            relay.recordings().iter().map(|sent| String::from_utf8_lossy(&sent.from_client).into_owned()).collect();
         assert_eq!(sent.len(), 2, "one connection searches, and one binds");
         assert_eq!(sent.concat().contains(PASSWORD), !is_secret, "{url}");
         stores.push((store, relay));
@@ -78,7 +82,7 @@ async fn a_mistake_in_the_settings_is_an_outage_that_names_its_cause() {
     let slapd = Slapd::start(&people()).await;
     let stranger = Home::new();
     for url in [format!("ldaps://localhost:{}", slapd.tls_port), format!("ldap://localhost:{}", slapd.port)] {
-        let secrets = [("ca.crt", stranger.authority_pem.as_str()), ("password", "secret")];
+        let secrets = [("ca.crt", stranger.authority_pem.as_str()), ("password", "phrase-of-the-reader")];
         assert_fails(spec::open(slapd.spec(json!({"urls": [url]})), &secrets).by_name("ada").await, "certificate");
         let by_address = slapd.store(json!({"urls": [url.replace("localhost", "127.0.0.1")]}));
         assert_fails(by_address.by_name("ada").await, "not valid for name");
@@ -94,13 +98,17 @@ async fn a_mistake_in_the_settings_is_an_outage_that_names_its_cause() {
         assert_fails(store.probe().await, cause);
         assert_fails(store.log_in("ada", PASSWORD).await, cause);
     }
-    assert_fails(slapd.store(json!({"users": {"idAttribute": "nsUniqueId"}})).by_name("ada").await, "no usable nsUniqueId");
+    assert_fails(
+        slapd.store(json!({"users": {"idAttribute": "nsUniqueId"}})).by_name("ada").await,
+        "no usable nsUniqueId",
+    );
 }
 
 #[tokio::test]
 async fn it_fails_over_from_a_dead_server_and_from_a_silent_one() {
     let slapd = Slapd::start(&people()).await;
-    let (first, second) = (Relay::start(free_port(), vec![slapd.port]).await, Relay::start(free_port(), vec![slapd.port]).await);
+    let (first, second) =
+        (Relay::start(free_port(), vec![slapd.port]).await, Relay::start(free_port(), vec![slapd.port]).await);
     let urls = [free_port(), first.port, second.port].map(|port| format!("ldap://localhost:{port}"));
     let store = slapd.store(json!({"urls": urls, "timing": {"timeout": "3s"}}));
     let logs_in = async || assert!(matches!(store.log_in("ada", PASSWORD).await, Ok(Login::Accepted(_))));
@@ -144,7 +152,8 @@ async fn a_lockout_after_wrong_passwords_stops_logins_and_disables_nobody() {
 async fn many_groups_and_large_groups_are_read_whole_or_not_at_all() {
     let many = (0..1200).map(|number| group(&format!("g{number}"), &[ADA]));
     let members = (0..1600).map(|number| format!("cn={number},ou=people,dc=example,dc=com"));
-    let slapd = Slapd::start(&(people() + &group("everyone", &Vec::from_iter(members)) + &String::from_iter(many))).await;
+    let slapd =
+        Slapd::start(&(people() + &group("everyone", &Vec::from_iter(members)) + &String::from_iter(many))).await;
     let store = slapd.store(json!({}));
     assert_eq!(groups_of(&*store, "ada").await.len(), 1203);
     assert_eq!(groups_of(&*store, "zoë").await, ["everyone"]);
@@ -174,7 +183,9 @@ async fn referrals_are_followed_only_to_listed_servers() {
     let referral = [("objectClass", "referral"), ("objectClass", "extensibleObject"), ("ref", &target)];
     let home = Slapd::start(&entry("ou=branch,ou=people", &referral)).await;
     let authorities = format!("{}{}", home.home.authority_pem, branch.home.authority_pem);
-    let store = |changes: Value| spec::open(home.spec(changes), &[("ca.crt", &authorities), ("password", "secret")]);
+    let store = |changes: Value| {
+        spec::open(home.spec(changes), &[("ca.crt", &authorities), ("password", "phrase-of-the-reader")])
+    };
 
     assert_eq!(store(json!({})).log_in("ada", PASSWORD).await, Ok(Login::Unknown));
     let moved = json!({"users": {"baseDn": "ou=branch,ou=people,dc=example,dc=com"}});
@@ -208,8 +219,14 @@ fn settings_that_cannot_work_are_refused_with_the_fix() {
         (json!({"groups": {"baseDn": "dc=example", "nameAttribute": "cn=*"}}), "not the name of an attribute"),
         (json!({"timing": {"outageGrace": "forever"}}), "timing.outageGrace: this is not a duration"),
     ] {
-        assert_fails(spec::compile(json!({"ldap": spec::merged(usual.clone(), mistake)}), &[("empty", "\n")]), expected);
+        assert_fails(
+            spec::compile(json!({"ldap": spec::merged(usual.clone(), mistake)}), &[("empty", "\n")]),
+            expected,
+        );
     }
     assert_fails(spec::compile(json!({}), &[]), "set exactly one");
-    assert_fails(spec::compile(json!({"ldap": usual, "file": {"secretRef": spec::secret("a")}}), &[]), "set exactly one");
+    assert_fails(
+        spec::compile(json!({"ldap": usual, "file": {"secretRef": spec::secret("a")}}), &[]),
+        "set exactly one",
+    );
 }

@@ -16,7 +16,8 @@ async fn odbc_conforms_reconnects_and_fails_while_its_database_is_down() {
         "Driver={{PostgreSQL Unicode}};Server=127.0.0.1;Port={};Database=postgres;Uid=rollcall;Pwd={{{DATABASE_PASSWORD}}}",
         postgres.port
     );
-    let select = "SELECT id, username, password_hash, name, email, disabled, department AS attribute_department FROM users";
+    let select =
+        "SELECT id, username, password_hash, name, email, disabled, department AS attribute_department FROM users";
     let queries = json!({
         "userByName": format!("{select} WHERE lower(username) = ? OR email = ?"),
         "userById": format!("{select} WHERE CAST(id AS text) = ?"),

@@ -63,16 +63,23 @@ impl Scene {
     async fn wait_until_up_is(&self, value: &str) {
         for server in &self.world.realm.servers {
             let url = format!("http://127.0.0.1:{}/metrics", server.metrics_port);
-            let is_it = |line: &str| line.starts_with("rollcall_identity_store_up{") && line.contains("store=\"people\"") && line.ends_with(value);
+            let is_it = |line: &str| {
+                line.starts_with("rollcall_identity_store_up{")
+                    && line.contains("store=\"people\"")
+                    && line.ends_with(value)
+            };
             let scrape = async || http_client().get(&url).send().await.unwrap().text().await.unwrap();
             eventually("the metric follows the store", async || scrape().await.lines().any(is_it)).await;
         }
     }
 }
 
+fn logs(realm: &Realm) -> String {
+    realm.servers.iter().flat_map(|server| &server.process).map(Process::output).collect()
+}
+
 async fn wait_for_ending(realm: &Realm, cause: &str) {
-    let output = || String::from_iter(realm.servers.iter().flat_map(|server| &server.process).map(Process::output));
-    eventually(cause, async || output().contains(&format!("\"reason\":\"{cause}\""))).await;
+    eventually(cause, async || logs(realm).contains(&format!("\"reason\":\"{cause}\""))).await;
 }
 
 #[tokio::test]
@@ -104,6 +111,8 @@ async fn changes_in_the_directory_reach_the_filter_with_no_request_to_the_realm(
     scene.slapd.modify("dn: cn=O'Neil\\, (Jr*),ou=people,dc=example,dc=com\nchangetype: delete\n");
     eventually("the deleted user's sign-on ends", async || scene.world.realm.rows().await.len() == 1).await;
     assert_eq!(scene.whoami(&alice).await.status, 200);
+    let logs = logs(&scene.world.realm);
+    assert!(!logs.contains(PASSWORD) && !logs.contains(scene.slapd.secrets()[1].1.trim()));
 }
 
 #[tokio::test]

@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 use crate::servers::{DATABASE_PASSWORD, Home, Mariadb, Postgres};
 use crate::spec::{self, assert_fails};
 
-const SELECT: &str = "SELECT id, username, password_hash, name, email, disabled, department AS attribute_department FROM users";
+const SELECT: &str =
+    "SELECT id, username, password_hash, name, email, disabled, department AS attribute_department FROM users";
 
 fn source(url: &str, changes: Value) -> Value {
     let mark = if url.starts_with("postgres") { "$1" } else { "?" };
@@ -46,7 +47,10 @@ async fn behaves(url: &str, home: &Home, execute: impl Fn(&str) -> String) {
     assert_fails(broken.probe().await, "queries.groups");
     assert_fails(broken.log_in("ada", PASSWORD).await, "no_such_table");
     assert_fails(with("userById", "SELECT * FROM users WHERE id = ?").by_id("1").await, "\"department\" is unknown");
-    assert_fails(with("userById", "SELECT id, username, now() AS name FROM users WHERE id = ?").by_id("1").await, "cast it to text");
+    assert_fails(
+        with("userById", "SELECT id, username, now() AS name FROM users WHERE id = ?").by_id("1").await,
+        "cast it to text",
+    );
 
     let stamp = async || store.by_id("1").await.unwrap().unwrap().password_stamp;
     let before = stamp().await;
@@ -112,7 +116,10 @@ fn settings_that_cannot_work_are_refused_with_the_fix() {
         (json!({"url": "postgres://app@db/app?sslmode=disable"}), "takes no options"),
         (json!({"url": "postgres://db"}), "the user, the port or the database is missing"),
         (json!({"url": "jdbc:postgresql://db/app"}), "write postgres://user@host/database"),
-        (json!({"queries": {"groups": "SELECT name FROM memberships WHERE user_id = '$1'"}}), "groups: the query has no parameter"),
+        (
+            json!({"queries": {"groups": "SELECT name FROM memberships WHERE user_id = '$1'"}}),
+            "groups: the query has no parameter",
+        ),
         (json!({"url": "mysql://app@db/app"}), "write ?, without quotes"),
         (odbc, "this build has no ODBC"),
     ] {

@@ -29,13 +29,15 @@ pub struct Mariadb {
 impl Postgres {
     pub async fn start() -> Self {
         let (home, port) = (Home::new(), free_port());
-        let release = fs::read_dir("/usr/lib/postgresql").expect("PostgreSQL is not installed").next().unwrap().unwrap();
+        let release =
+            fs::read_dir("/usr/lib/postgresql").expect("PostgreSQL is not installed").next().unwrap().unwrap();
         let program = |name: &str| home.command(release.path().join("bin").join(name));
         let options = "-U admin --auth-local=trust --auth-host=scram-sha-256 --no-sync --locale=C.UTF-8 -E UTF8 data";
         run(program("initdb").args(options.split(' ')));
         let options = "-D data -h 127.0.0.1 -F -l --ssl_cert_file=../server.crt --ssl_key_file=../server.key";
         let place = ["-p", &port.to_string(), "-k", &home.path("")];
-        let postgres = Self { port, process: Process::spawn(program("postgres").args(options.split(' ')).args(place)), home };
+        let postgres =
+            Self { port, process: Process::spawn(program("postgres").args(options.split(' ')).args(place)), home };
         eventually("PostgreSQL answers", async || postgres.client("").output().unwrap().status.success()).await;
         postgres.execute(&format!(
             "{TABLES} {} CREATE USER rollcall PASSWORD '{DATABASE_PASSWORD}'; GRANT pg_read_all_data TO rollcall;",
@@ -59,7 +61,18 @@ impl Postgres {
 
     fn client(&self, sql: &str) -> Command {
         let mut command = self.home.command("psql");
-        command.args(["-XAt", "-U", "admin", "-h", &self.home.path(""), "-p", &self.port.to_string(), "-c", sql, "postgres"]);
+        command.args([
+            "-XAt",
+            "-U",
+            "admin",
+            "-h",
+            &self.home.path(""),
+            "-p",
+            &self.port.to_string(),
+            "-c",
+            sql,
+            "postgres",
+        ]);
         command.env("PGCLIENTENCODING", "UTF8");
         command
     }
@@ -69,7 +82,10 @@ impl Mariadb {
     pub async fn start() -> Self {
         let (home, port) = (Home::new(), free_port());
         let small = ["--no-defaults", &format!("--datadir={}", home.path("data")), "--innodb-log-file-size=4M"];
-        run(home.command("mariadb-install-db").args(small).args(["--auth-root-authentication-method=normal", "--skip-test-db"]));
+        run(home
+            .command("mariadb-install-db")
+            .args(small)
+            .args(["--auth-root-authentication-method=normal", "--skip-test-db"]));
         let files = [("socket", "socket"), ("ssl-cert", "server.crt"), ("ssl-key", "server.key")];
         let mut command = home.command("/usr/sbin/mariadbd");
         command.args(small).args(files.map(|(option, name)| format!("--{option}={}", home.path(name))));
@@ -89,7 +105,15 @@ impl Mariadb {
 
     fn client(&self, sql: &str) -> Command {
         let mut command = self.home.command("mariadb");
-        command.args(["--no-defaults", "--default-character-set=utf8mb4", "-uroot", "-S", &self.home.path("socket"), "-e", sql]);
+        command.args([
+            "--no-defaults",
+            "--default-character-set=utf8mb4",
+            "-uroot",
+            "-S",
+            &self.home.path("socket"),
+            "-e",
+            sql,
+        ]);
         command
     }
 }
@@ -102,7 +126,9 @@ fn rows() -> String {
         let department = user.attributes.get("department").map_or("", |values| &values[0]);
         let texts = [&user.username, hash.expose(), &user.name, &user.email, department].map(text).join(", ");
         sql += &format!("INSERT INTO users VALUES ({}, {texts}, {});", user.id, user.disabled);
-        sql.extend(user.groups.iter().map(|group| format!("INSERT INTO memberships VALUES ({}, {});", user.id, text(group))));
+        sql.extend(
+            user.groups.iter().map(|group| format!("INSERT INTO memberships VALUES ({}, {});", user.id, text(group))),
+        );
     }
     sql
 }

@@ -55,8 +55,8 @@ const TOP: &str = "\
 dn: dc=example,dc=com\nobjectClass: domain\n
 dn: ou=people,dc=example,dc=com\nobjectClass: organizationalUnit\n
 dn: ou=groups,dc=example,dc=com\nobjectClass: organizationalUnit\n
-dn: cn=reader,dc=example,dc=com\nobjectClass: device\nobjectClass: simpleSecurityObject\nuserPassword: secret\n
-dn: cn=limited,dc=example,dc=com\nobjectClass: device\nobjectClass: simpleSecurityObject\nuserPassword: secret\n
+dn: cn=reader,dc=example,dc=com\nobjectClass: device\nobjectClass: simpleSecurityObject\nuserPassword: phrase-of-the-reader\n
+dn: cn=limited,dc=example,dc=com\nobjectClass: device\nobjectClass: simpleSecurityObject\nuserPassword: phrase-of-the-reader\n
 dn: cn=policy,dc=example,dc=com\nobjectClass: device\nobjectClass: pwdPolicy\npwdAttribute: 2.5.4.35\npwdLockout: TRUE
 pwdMaxFailure: 20\n\n";
 
@@ -90,7 +90,17 @@ impl Slapd {
     /// As the directory's admin, with OpenLDAP's own client.
     pub fn modify(&self, ldif: &str) {
         let (url, file) = (format!("ldap://127.0.0.1:{}", self.port), self.home.write("change.ldif", ldif));
-        run(Command::new("ldapmodify").args(["-x", "-H", &url, "-D", "cn=admin,dc=example,dc=com", "-w", "admin", "-f", &file]));
+        run(Command::new("ldapmodify").args([
+            "-x",
+            "-H",
+            &url,
+            "-D",
+            "cn=admin,dc=example,dc=com",
+            "-w",
+            "admin",
+            "-f",
+            &file,
+        ]));
     }
 
     /// The store's entry in a realm, with `changes` to it.
@@ -108,7 +118,7 @@ impl Slapd {
     }
 
     pub fn secrets(&self) -> [(&str, &str); 2] {
-        [("ca.crt", &self.home.authority_pem), ("password", "secret\n")]
+        [("ca.crt", &self.home.authority_pem), ("password", "phrase-of-the-reader\n")]
     }
 
     pub fn store(&self, changes: Value) -> Arc<dyn IdentityStore> {

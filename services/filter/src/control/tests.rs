@@ -9,8 +9,8 @@ use hyper_util::service::TowerToHyperService;
 use rollcall_pki::{Leaf, RealmKeys, Usage, tls};
 use rollcall_protocol::control::control_server::{Control, ControlServer};
 use rollcall_protocol::control::{
-    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, ProxyTicketRequest, Pull,
-    RedeemReply, RedeemRequest, SignedUpdate,
+    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, PresentReply, PresentRequest,
+    ProxyTicketRequest, Pull, RedeemReply, RedeemRequest, SignedUpdate,
 };
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::list::{AllowList, Publisher};
@@ -70,6 +70,10 @@ impl Control for StandIn {
     }
 
     async fn redeem_proxy_ticket(&self, _: Request<ProxyTicketRequest>) -> Reply<RedeemReply> {
+        Err(Status::unimplemented(""))
+    }
+
+    async fn present(&self, _: Request<PresentRequest>) -> Reply<PresentReply> {
         Err(Status::unimplemented(""))
     }
 
