@@ -31,7 +31,7 @@ pub(crate) enum Cause {
 }
 
 impl Cause {
-    pub(crate) const ALL: [Self; 10] = [
+    pub(crate) const ALL: [Self; 11] = [
         Self::LoggedOut,
         Self::MissedCheckIns,
         Self::Idle,
