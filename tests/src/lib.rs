@@ -1,5 +1,6 @@
 //! The harness of the end-to-end, browser and cluster tests.
 
+mod accessibility;
 mod apache;
 mod browser;
 mod etcd;
