@@ -48,6 +48,9 @@ pub struct ProtectedAppSpec {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 100))]
     pub display_name: Option<String>,
+    /// The app's icon, description and live summary in the portal.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub portal: Option<crate::Portal>,
     /// Accepts an http:// URL on a host other than localhost. The app's cookies then travel unencrypted.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub insecure_allow_http: bool,

@@ -42,6 +42,9 @@ pub struct SsoRealmSpec {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 100))]
     pub display_name: Option<String>,
+    /// The logo and the color of the realm's pages.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub branding: Option<crate::Branding>,
     /// Accepts an http:// URL on a host other than localhost. Passwords and cookies then travel unencrypted.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub insecure_allow_http: bool,

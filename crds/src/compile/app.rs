@@ -55,6 +55,7 @@ pub(super) fn settings(
     let filter = spec.filter.as_ref().map(|spec| filter::settings(problems, spec, stores));
     let claim = Claim { url: url.as_ref(), namespace: app.metadata.namespace.as_deref().unwrap_or_default() };
     let cas = cas::settings(problems, spec, &claim);
+    let portal = super::portal::settings(problems, spec, &claim);
 
     let name = app.metadata.name.as_deref().unwrap_or_default();
     let oidc = spec.oidc.as_ref().and_then(|spec| oidc::settings(problems, spec, name, &claim));
@@ -65,7 +66,20 @@ pub(super) fn settings(
     saml.iter().for_each(|saml| saml::check_release(problems, saml, &release));
     let back_channel = spec.back_channel.as_ref().map(|spec| front_ends::back_channel(problems, spec, &claim));
     let (url, display_name, back_channel) = (url?, display_name?, back_channel.unwrap_or_default());
-    Some(AppSettings { url, display_name, require, audience, rules, filter, cas, oidc, saml, release, back_channel })
+    Some(AppSettings {
+        url,
+        display_name,
+        portal,
+        require,
+        audience,
+        rules,
+        filter,
+        cas,
+        oidc,
+        saml,
+        release,
+        back_channel,
+    })
 }
 
 /// What would be ignored is refused, so that nobody relies on it.

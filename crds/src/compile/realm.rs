@@ -44,6 +44,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
     let url = problems.take("spec.url", values::own_url(&spec.url, &["https", "http"], spec.insecure_allow_http));
     let display_name =
         problems.take("spec.displayName", values::display_name(spec.display_name.as_deref(), Some(name)));
+    let branding = super::portal::branding(problems, spec.branding.as_ref());
     let stores = stores::stores(problems, &spec.identity_stores, secrets);
     let certificates = spec.user_certificates.clone().unwrap_or_default();
     let user_certificates = certificates::user_certificates(problems, &certificates, &stores, secrets);
@@ -66,6 +67,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
         id: realm.id()?,
         url: url?,
         display_name: display_name?,
+        branding,
         stores,
         user_certificates,
         methods,

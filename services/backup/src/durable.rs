@@ -10,12 +10,14 @@ use rollcall_store::{Commit, Store};
 
 use crate::{Error, users};
 
+pub const FAVOURITES: &str = "favourites/";
 pub const CERTIFICATES: &str = "live/certificates/";
 pub const TOKENS: &str = "live/tokens/";
 pub const FACTORS: &str = "factors/";
 
 /// All that a backup holds of the store, and all that a restore may write.
 const DURABLE: &[Kind] = &[
+    Kind { prefix: FAVOURITES, facts: lasting::<stored::Favourites> },
     Kind { prefix: CERTIFICATES, facts: certificate },
     Kind { prefix: FACTORS, facts: factors },
     Kind { prefix: USERS, facts: lasting::<StoredUser> },

@@ -1,5 +1,7 @@
 //! Who gets a ticket, and when one is good.
 
+use std::sync::LazyLock;
+
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::settings::{AppSettings, CasSettings, RealmSettings};
 
@@ -32,6 +34,15 @@ impl<'a> App<'a> {
 
     pub fn named(realm: &'a RealmSettings, id: &str) -> Option<Self> {
         realm.apps.get_key_value(id).and_then(Self::new)
+    }
+
+    /// An app that offers the portal a summary, and the one service for which the portal gets tickets. If the app does
+    /// not speak CAS, its filter takes them.
+    pub fn summarising(realm: &'a RealmSettings, id: &str) -> Result<(Self, Service), Refusal> {
+        static UNSET: LazyLock<CasSettings> = LazyLock::new(CasSettings::default);
+        let (id, settings) = realm.apps.get_key_value(id).ok_or(Refusal::UnknownService)?;
+        let service = Service::parse(&settings.summary_service().ok_or(Refusal::UnknownService)?)?;
+        Ok((Self { id, settings, cas: settings.cas.as_ref().unwrap_or(&UNSET) }, service))
     }
 
     /// Every app of a chain must be listed, so that none can reach a back end by way of another.
@@ -85,6 +96,10 @@ impl Demand {
         }
         if self.renew && !issued.is_new_login {
             return Err(Refusal::NotRenewed);
+        }
+        if issued.is_for_summary() {
+            let (app, service) = App::summarising(realm, &issued.app)?;
+            return if service.digest() == self.service.digest() { Ok(app) } else { Err(Refusal::UnknownService) };
         }
         let app = App::named(realm, &issued.app).filter(|app| self.service.is_on(&app.settings.url));
         let app = app.ok_or(Refusal::UnknownService)?;

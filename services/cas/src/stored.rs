@@ -54,6 +54,26 @@ pub struct Proxy {
     pub callback: String,
 }
 
+impl Proxy {
+    /// No app can be called this, since an app's id has a slash.
+    const PORTAL: &str = "portal";
+
+    /// The realm's own portal. It holds no pass, and is never given a proxy-granting ticket.
+    pub fn portal(realm: &url::Url) -> Self {
+        Self { app: Self::PORTAL.to_owned(), pass: Vec::new(), callback: realm.to_string() }
+    }
+
+    pub fn is_portal(&self) -> bool {
+        self.app == Self::PORTAL
+    }
+}
+
+impl Issued {
+    pub fn is_for_summary(&self) -> bool {
+        matches!(self.proxies.as_slice(), [only] if only.is_portal())
+    }
+}
+
 /// How an app knows the session that a logout notice ends. One of the two is set.
 #[derive(Clone, PartialEq, prost::Message)]
 pub struct SessionName {

@@ -73,7 +73,11 @@ impl Permit {
             return Err(Refusal::CrossOrigin);
         }
         match (config.settings.proxy_tickets, self.scope.is_proxied) {
-            (ProxyTickets::Ignored, true) => return Err(Refusal::BadProxyTicket),
+            (_, true)
+                if !self.scope.uri.as_ref().is_some_and(|it| config.settings.takes_proxy_tickets_at(it.path())) =>
+            {
+                return Err(Refusal::BadProxyTicket);
+            }
             (ProxyTickets::Required, false) if !matches!(self.basis, Basis::Public(_)) => {
                 return Err(Refusal::ProxyTicketRequired);
             }

@@ -1,9 +1,9 @@
-//! A page that says one thing, and may offer one way on.
+//! A page that says one thing, and may offer one way on. Its texts are translated as they are shown.
 
 use askama::Template;
 use http::{Response, StatusCode};
 
-use crate::Page;
+use crate::{Page, translated};
 
 #[derive(Template)]
 #[template(path = "notice.html")]

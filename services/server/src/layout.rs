@@ -78,6 +78,10 @@ pub(crate) fn factors(handle: [u8; 16]) -> String {
     format!("{}{}", rollcall_backup::FACTORS, crypto::hex(&handle))
 }
 
+pub(crate) fn favourites(handle: [u8; 16]) -> String {
+    format!("{}{}", rollcall_backup::FAVOURITES, crypto::hex(&handle))
+}
+
 pub(crate) fn code_failures(handle: [u8; 16]) -> String {
     format!("failures/code/{}", crypto::hex(&handle))
 }

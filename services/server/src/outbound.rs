@@ -37,6 +37,8 @@ pub(crate) struct Call {
 
 pub(crate) struct Answer {
     pub status: StatusCode,
+    /// Empty if it was cut short or too long.
+    pub body: Bytes,
 }
 
 /// It never holds the URL's path or query, which may be secret.
@@ -152,8 +154,8 @@ async fn exchange(stream: impl AsyncRead + AsyncWrite + Unpin, call: &Call) -> R
     let answer = async move {
         let (head, body) = sender.send_request(request).await.map_err(failed)?.into_parts();
         // Some apps act on a request only as they finish their answer.
-        let _ = axum::body::to_bytes(Body::new(body), MAX_ANSWER_BYTES).await;
-        Ok(Answer { status: head.status })
+        let body = axum::body::to_bytes(Body::new(body), MAX_ANSWER_BYTES).await.unwrap_or_default();
+        Ok(Answer { status: head.status, body })
     };
     tokio::pin!(answer);
     tokio::select! {

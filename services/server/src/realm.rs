@@ -171,6 +171,8 @@ impl Realm {
             let settings = FilterSettings {
                 realm_url: self.settings().url.clone(),
                 realm_name: self.name().to_owned(),
+                realm_color: self.settings().branding.color,
+                summary_path: app.portal.summary_url.as_ref().map(|url| url.path().to_owned()),
                 activity_interval: self.activity_interval(),
                 app: app.for_filter(),
                 logout_visits_realm,

@@ -36,6 +36,8 @@ pub(crate) struct Server {
     pub attestor: Arc<dyn Attestor>,
     /// For requests from callers who have proved nothing yet.
     pub strangers: Turns,
+    /// For the portal's summaries, by user.
+    pub summary_streams: Turns,
     /// For the credentials that filters present, by app, and for new personal tokens, by user.
     pub presentations: Turns,
     pub token_orders: Turns,
@@ -88,6 +90,7 @@ impl Server {
                 oidc: Default::default(),
                 attestor,
                 strangers,
+                summary_streams: Turns::new(crate::web::portal::STREAMS_AT_ONCE),
                 presentations: Turns::new(crate::credentials::PRESENTATIONS_AT_ONCE),
                 token_orders: Turns::new(1),
                 stop,

@@ -2,7 +2,7 @@
 
 use http::header::SET_COOKIE;
 use http::{Response, StatusCode};
-use rollcall_pages::{Notice, onward};
+use rollcall_pages::{Notice, onward, t};
 use rollcall_protocol::login;
 use serde_json::json;
 
@@ -14,7 +14,7 @@ impl Visit<'_> {
     pub(super) fn confirm_logout(&self) -> Response<String> {
         let settings = &self.config.settings;
         Notice::new(StatusCode::OK, "Log out?")
-            .text(format!("This ends your sign-on to {}, in this app and in every other.", settings.realm_name))
+            .text(t!("This ends your sign-on to {realm}, in this app and in every other.", realm = settings.realm_name))
             .form(LOGOUT_PATH, "Log out", &[])
             .link("Cancel", "/")
             .into_response(&settings.app.display_name)
@@ -34,13 +34,13 @@ impl Visit<'_> {
                     onward(brand, "You are logged out", at_realm.as_str())
                 } else {
                     Notice::new(StatusCode::OK, "You are logged out")
-                        .text(format!("Your sign-on to {} has ended in every app.", settings.realm_name))
+                        .text(t!("Your sign-on to {realm} has ended in every app.", realm = settings.realm_name))
                         .link("Log in again", super::login::address(self.config, None))
                         .into_response(brand)
                 }
             }
             Err(Refusal::NotSignedOn) => Notice::new(StatusCode::OK, "You are not logged in to this app")
-                .text(format!("You may still be signed on to {} and its other apps.", settings.realm_name))
+                .text(t!("You may still be signed on to {realm} and its other apps.", realm = settings.realm_name))
                 .link("Log out everywhere", at_realm)
                 .into_response(brand),
             Err(refusal) => return Err(refusal),

@@ -3,6 +3,7 @@
 use http::header::{ACCEPT, ACCESS_CONTROL_REQUEST_METHOD, CONTENT_TYPE, ORIGIN, REFERER, UPGRADE};
 use http::request::Parts;
 use http::{HeaderValue, Method, Uri, Version};
+use rollcall_pages::Language;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
@@ -20,14 +21,18 @@ pub(super) enum Kind {
 pub(super) struct Caller {
     pub kind: Kind,
     pub uri: Uri,
+    pub language: Language,
     pub origin: Option<HeaderValue>,
     pub referer: Option<HeaderValue>,
 }
 
 impl Caller {
     pub(super) fn of(head: &Parts) -> Self {
+        let kind = Kind::of(head);
+        let reads_pages = matches!(kind, Kind::Navigation | Kind::Form);
         Self {
-            kind: Kind::of(head),
+            kind,
+            language: if reads_pages { Language::asked_for(&head.headers) } else { Language::English },
             uri: head.uri.clone(),
             origin: head.headers.get(ORIGIN).cloned(),
             referer: head.headers.get(REFERER).cloned(),

@@ -27,6 +27,7 @@ use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
+use rollcall_pages::Language;
 use rollcall_protocol::login::CALLBACK_PATH;
 use rollcall_runtime::http::serve_connection;
 use rollcall_runtime::lock;
@@ -127,7 +128,8 @@ impl Session {
         let decision = if self.tunnel.is_some() && !site::is_tunnel_host(visit.host(), config) {
             Err(Refusal::ForeignHost)
         } else if head.uri.path().starts_with(OWN_PATHS) {
-            visit.span.cover(Box::pin(visit.own_route())).await.map(Action::Reply)
+            let presentation = reply::presentation(Language::asked_for(&head.headers), Some(config));
+            visit.span.cover(Box::pin(presentation.during(visit.own_route()))).await.map(Action::Reply)
         } else {
             visit.admit().await
         };

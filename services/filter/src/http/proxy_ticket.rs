@@ -50,7 +50,7 @@ pub(super) fn without_ticket(config: &Config, target: PathAndQuery) -> PathAndQu
 
 /// The last proxy ticket in the query, and the target without it.
 fn split<'a>(config: &Config, target: &'a PathAndQuery) -> Option<(&'a str, String)> {
-    let query = target.query().filter(|_| config.settings.proxy_tickets != ProxyTickets::Ignored)?;
+    let query = target.query().filter(|_| config.settings.takes_proxy_tickets_at(target.path()))?;
     let ticket_in = |pair: &'a str| pair.strip_prefix(PARAMETER).filter(|value| value.starts_with("PT-"));
     let ticket = query.rsplit('&').find_map(ticket_in)?;
     let rest = query.split('&').filter(|pair| ticket_in(pair).is_none()).collect::<Vec<_>>().join("&");

@@ -3,7 +3,8 @@
 use http::header::{self, CONTENT_TYPE};
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Response, StatusCode};
-use rollcall_pages::{Notice, private};
+use rollcall_pages::{Language, Notice, Presentation, private};
+use rollcall_protocol::settings::Branding;
 use rollcall_tunnel::websocket::ERROR_HEADER;
 use serde_json::{Value, json};
 use tonic::{Code, Status};
@@ -19,8 +20,10 @@ pub(super) fn refuse(refusal: Refusal, caller: &Caller, config: Option<&Config>)
     let page = caller.referer.as_ref().and_then(|referer| referer.to_str().ok());
     let login = config.map(|config| login::address_for(config, page, caller.uri.path()));
     let mut response = match caller.kind {
-        Kind::Navigation | Kind::Form => notice(refusal, caller.kind, login)
-            .into_response(config.map_or("Rollcall", |config| &config.settings.app.display_name)),
+        Kind::Navigation | Kind::Form => presentation(caller.language, config).around(|| {
+            notice(refusal, caller.kind, login)
+                .into_response(config.map_or("Rollcall", |config| &config.settings.app.display_name))
+        }),
         Kind::Grpc => grpc_status(refusal).into_http(),
         _ if matches!(refusal, Refusal::NotSignedOn | Refusal::StepUp) => {
             json(status, &json!({"error": code, "message": refusal.to_string(), "login": login}))
@@ -49,6 +52,11 @@ pub(super) fn refuse(refusal: Refusal, caller: &Caller, config: Option<&Config>)
         allow_origin(headers, origin);
     }
     response
+}
+
+pub(super) fn presentation(language: Language, config: Option<&Config>) -> Presentation {
+    let color = config.and_then(|config| config.settings.realm_color);
+    Presentation { language, branding: Branding { logo: None, color } }
 }
 
 fn notice(refusal: Refusal, kind: Kind, login: Option<String>) -> Notice {

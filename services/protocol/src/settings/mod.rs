@@ -3,6 +3,7 @@
 mod cas;
 mod front_ends;
 mod oidc;
+mod portal;
 mod remote;
 mod saml;
 
@@ -12,6 +13,7 @@ use std::time::Duration;
 pub use cas::*;
 pub use front_ends::*;
 pub use oidc::*;
+pub use portal::*;
 pub use remote::*;
 pub use saml::*;
 use serde::{Deserialize, Serialize};
@@ -30,6 +32,8 @@ pub struct RealmSettings {
     pub id: RealmId,
     pub url: Url,
     pub display_name: String,
+    #[serde(default)]
+    pub branding: Branding,
     /// In the order in which a name is looked up.
     pub stores: Vec<StoreSettings>,
     pub user_certificates: UserCertificateSettings,
@@ -183,6 +187,8 @@ impl Audience {
 pub struct AppSettings {
     pub url: Url,
     pub display_name: String,
+    #[serde(default, skip_serializing_if = "PortalSettings::is_default")]
+    pub portal: PortalSettings,
     #[serde(default)]
     pub require: Option<Demand>,
     pub audience: Audience,
@@ -207,8 +213,8 @@ impl AppSettings {
 
     /// Without what only servers need.
     pub fn for_filter(&self) -> Self {
-        let (release, back_channel) = Default::default();
-        Self { cas: None, oidc: None, saml: None, release, back_channel, ..self.clone() }
+        let (portal, release, back_channel) = Default::default();
+        Self { portal, cas: None, oidc: None, saml: None, release, back_channel, ..self.clone() }
     }
 }
 
@@ -269,6 +275,12 @@ pub struct HeaderSettings {
 pub struct FilterSettings {
     pub realm_url: Url,
     pub realm_name: String,
+    /// The logo stays behind, since these settings are hashed at each change to a list.
+    #[serde(default)]
+    pub realm_color: Option<Color>,
+    /// Where the filter takes the portal's proxy tickets, whatever `proxy_tickets` says.
+    #[serde(default)]
+    pub summary_path: Option<String>,
     pub activity_interval: Duration,
     pub app: AppSettings,
     /// Derived for this app alone.

@@ -3,7 +3,7 @@
 use askama::Template;
 use axum::body::Bytes;
 use http::StatusCode;
-use rollcall_pages::Notice;
+use rollcall_pages::{Notice, t};
 use rollcall_telemetry::audit::{self, Kind};
 
 use super::password::{Entitled, Form};
@@ -17,7 +17,10 @@ use crate::web::{Outcome, Page, Stop, Visit};
 pub(super) const PATH: &str = "/account/password";
 
 #[derive(Template)]
-#[template(ext = "html", source = r#"<h2>Password</h2><p><a href="{{ self::PATH }}">Change your password</a></p>"#)]
+#[template(
+    ext = "html",
+    source = r#"<h2>{{ t!("Password") }}</h2><p><a href="{{ self::PATH }}">{{ t!("Change your password") }}</a></p>"#
+)]
 struct Section;
 
 pub(crate) fn section(live: &Live) -> Result<String, Failure> {
@@ -43,9 +46,10 @@ pub(super) async fn change(visit: Visit, body: Bytes) -> Outcome {
     let refusal = match guess.map_err(|failure| visit.failed(failure))? {
         Guess::Right(user) if user.subject == live.user.subject => None,
         Guess::Right(_) | Guess::Wrong => Some(("wrong-password", "The present password is wrong.".to_owned())),
-        Guess::Throttled { retry_in } => {
-            Some(("throttled", format!("Too many wrong passwords. Try again in {} min.", retry_in.as_secs() / 60 + 1)))
-        }
+        Guess::Throttled { retry_in } => Some((
+            "throttled",
+            t!("Too many wrong passwords. Try again in {minutes} min.", minutes = retry_in.as_secs() / 60 + 1),
+        )),
     };
     if let Some((reason, problem)) = refusal {
         note(Verdict(audit::Outcome::Denied, reason));

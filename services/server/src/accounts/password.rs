@@ -4,7 +4,7 @@ use askama::Template;
 use axum::body::Bytes;
 use http::StatusCode;
 use rollcall_identity::{BuiltIn, MIN_PASSWORD_CHARACTERS, Rejection};
-use rollcall_pages::Notice;
+use rollcall_pages::{Notice, markup, t, translated};
 use rollcall_protocol::login;
 use rollcall_protocol::stored::StoredUser;
 use rollcall_runtime::clock;
@@ -97,7 +97,7 @@ impl Entitled<'_> {
         }
         match self.store.set_password(self.id, &self.user, fields.get("new")).await {
             Ok(()) => Ok(Ok(())),
-            Err(Rejection::Invalid(why)) => Ok(Err(format!("Nothing was changed: {why}."))),
+            Err(Rejection::Invalid(why)) => Ok(Err(t!("Nothing was changed: {why}.", why = translated(&why)))),
             Err(Rejection::Store(error)) => Err(visit.failed(Failure::from(error))),
         }
     }

@@ -5,7 +5,7 @@ use http::StatusCode;
 use rollcall_cas::rules::App;
 use rollcall_cas::stored::Issued;
 use rollcall_cas::{Delivery, Kind, Login, Refusal};
-use rollcall_pages::{Notice, post_to, redirect};
+use rollcall_pages::{Notice, post_to, redirect, t};
 
 use super::issuance::{Attempt, Step};
 use super::parameters;
@@ -89,8 +89,10 @@ async fn send_ticket(visit: &Visit, app: App<'_>, login: &Login, entered: &Enter
 
 fn warning(visit: &Visit, app: App<'_>, entered: &Entered) -> Page {
     let (name, user) = (&app.settings.display_name, &entered.live.user.username);
-    let notice = Notice::new(StatusCode::OK, format!("Log in to {name}?"));
-    let notice = notice.text(format!("{name} will be told that you are {user}.")).link("Go to your apps", "/");
+    let notice = Notice::new(StatusCode::OK, t!("Log in to {app}?", app = name));
+    let notice = notice
+        .text(t!("{app} will be told that you are {user}.", app = name, user = user))
+        .link("Go to your apps", "/");
     visit.with_form(visit.confirmation(notice, "Continue").form_leaves_site())
 }
 

@@ -1,12 +1,14 @@
 //! Letting one app call another as the user: proxy-granting tickets, and the proxy tickets that they buy.
 
+use std::net::IpAddr;
+
 use axum::body::Bytes;
 use http::StatusCode;
 use rollcall_cas::response::Format;
 use rollcall_cas::rules::App;
 use rollcall_cas::stored::{Grant, Issued, Proxy};
 use rollcall_cas::{GrantingTicket, Kind, Refusal, Service, Ticket};
-use rollcall_protocol::ids::{PassId, SignOnId};
+use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_runtime::clock;
 
 use super::issuance::{Attempt, Step};
@@ -39,7 +41,7 @@ pub(super) async fn issue(visit: Visit, form: Bytes) -> Page {
 }
 
 impl Server {
-    /// The one way to a proxy ticket. The target must list every one of `proxies`, and admit the user there itself.
+    /// The target must list every one of `proxies`, and admit the user there itself.
     pub(crate) async fn proxy_ticket(
         &self,
         live: &Live,
@@ -48,6 +50,28 @@ impl Server {
     ) -> Result<Ticket, Refusal> {
         let app = App::serving(live.realm.settings(), target)?;
         app.check_proxies(&proxies)?;
+        self.issue_proxied(live, app, proxies, target).await
+    }
+
+    /// The portal's ticket, which opens the app's summary and nothing else.
+    pub(crate) async fn summary_ticket(&self, live: &Live, app: &AppId, from: IpAddr) -> Result<Ticket, Refusal> {
+        let (portal, mut attempt) = (Proxy::portal(&live.realm.settings().url), Attempt::new(Step::Proxy, from));
+        (attempt.app, attempt.proxies) = (app.to_string(), vec![portal.app.clone()]);
+        attempt.by(live);
+        let (app, service) = App::summarising(live.realm.settings(), app.as_str())?;
+        let outcome = self.issue_proxied(live, app, vec![portal], &service).await;
+        attempt.note(self, &outcome);
+        outcome
+    }
+
+    /// The one way to a proxy ticket.
+    async fn issue_proxied(
+        &self,
+        live: &Live,
+        app: App<'_>,
+        proxies: Vec<Proxy>,
+        target: &Service,
+    ) -> Result<Ticket, Refusal> {
         check_access(live, app, target)?;
         let pass = match live.row.passes.get(app.id.as_str()) {
             Some(pass) => pass.clone(),
@@ -93,7 +117,7 @@ impl Server {
             live.row.passes.get(&proxy.app) == Some(&proxy.pass)
                 && App::named(live.realm.settings(), &proxy.app).is_some()
         };
-        proxies.iter().all(stands).then_some(live).ok_or(Refusal::Ended)
+        proxies.iter().all(|proxy| proxy.is_portal() || stands(proxy)).then_some(live).ok_or(Refusal::Ended)
     }
 }
 

@@ -76,7 +76,10 @@ async fn validate(
         if let Some(callback) = callback {
             success.granting_iou = Some(server.grant_proxying(&live, app, &issued, callback).await?);
         }
-        server.follow_session(&live, app, &demand.service, &ticket, &issued).await?;
+        // A summary opens no session, and its many tickets would crowd out the logout notices of real ones.
+        if !issued.is_for_summary() {
+            server.follow_session(&live, app, &demand.service, &ticket, &issued).await?;
+        }
         Ok((demand.service, success))
     };
     let outcome = validation.await;

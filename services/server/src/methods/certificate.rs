@@ -2,6 +2,7 @@
 
 use async_trait::async_trait;
 use rollcall_identity::User;
+use rollcall_pages::{t, translated};
 use rollcall_pki::users::Holder;
 use rollcall_protocol::methods::CERTIFICATE;
 use rollcall_protocol::stored::{CertificateUse, IssuedCertificate};
@@ -30,7 +31,9 @@ impl Method for Certificate {
 
     async fn judge(&self, &Step { visit, .. }: &Step<'_>, _: &Fields) -> Result<Judgement, Failure> {
         match prove(visit).await {
-            Err(Failure::Denied(why)) => Ok(Judgement::refused("refused", format!("That did not work: {why}."), None)),
+            Err(Failure::Denied(why)) => {
+                Ok(Judgement::refused("refused", t!("That did not work: {why}.", why = translated(&why)), None))
+            }
             proved => proved.map(Judgement::Proved),
         }
     }

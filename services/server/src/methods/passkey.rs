@@ -5,6 +5,7 @@ use async_trait::async_trait;
 use rollcall_factors::Factors;
 use rollcall_factors::passkey::{self, Assertion, RelyingParty};
 use rollcall_identity::User;
+use rollcall_pages::t;
 use rollcall_protocol::methods::PASSKEY;
 use rollcall_runtime::clock;
 

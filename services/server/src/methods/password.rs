@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use askama::Template;
 use async_trait::async_trait;
+use rollcall_pages::t;
 use rollcall_protocol::crypto;
 use rollcall_protocol::methods::PASSWORD;
 

@@ -3,6 +3,7 @@
 use askama::Template;
 use async_trait::async_trait;
 use rollcall_factors::Factors;
+use rollcall_pages::t;
 use rollcall_runtime::clock;
 
 use super::{Form, Judgement, Method, Offer, Proved, Step};

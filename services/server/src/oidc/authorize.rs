@@ -6,7 +6,7 @@ use rollcall_oidc::authorization::{Destination, Mode, Request};
 use rollcall_oidc::jose::Kind;
 use rollcall_oidc::sealed::{AuthorizationCode, CODE_LIFETIME, Sealed};
 use rollcall_oidc::{Code, Error, Parameters, claims, discovery};
-use rollcall_pages::{Notice, post_to, redirect};
+use rollcall_pages::{Notice, post_to, redirect, t};
 use rollcall_protocol::crypto;
 use rollcall_runtime::clock;
 
@@ -83,7 +83,7 @@ fn is_hinted_user(visit: &Visit, hint: &str, live: &Live) -> bool {
 fn ask_consent(visit: &Visit, client: Client<'_>, destination: &Destination<'_>, live: &Live) -> Page {
     let refusal = Code::AccessDenied.because("the user refused").fields();
     let refusal = destination.address_with(&destination.fields(&refusal, &visit.realm.oidc.issuer));
-    let question = format!("{} asks to know you as {}.", client.about.display_name, live.user.username);
+    let question = t!("{app} asks to know you as {user}.", app = client.about.display_name, user = live.user.username);
     let notice = Notice::new(StatusCode::OK, "Go on to the app?").text(question).link("Cancel", refusal);
     visit.with_form(visit.confirmation(notice, "Continue").form_leaves_site())
 }
@@ -99,5 +99,5 @@ fn answer(visit: &Visit, destination: &Destination<'_>, fields: &[(&str, &str)])
 /// For a request whose address cannot be trusted with the error.
 fn unusable(visit: &Visit, why: &str) -> Stop {
     let notice = Notice::new(StatusCode::BAD_REQUEST, "This app's login request cannot be used");
-    visit.stop(notice.text(format!("Tell its owner: {why}.")).link("Go to your apps", "/"))
+    visit.stop(notice.text(t!("Tell its owner: {why}.", why = why)).link("Go to your apps", "/"))
 }

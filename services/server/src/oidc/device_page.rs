@@ -5,7 +5,7 @@ use axum::body::Bytes;
 use http::StatusCode;
 use rollcall_oidc::device::Request;
 use rollcall_oidc::{Code, discovery};
-use rollcall_pages::{Notice, redirect};
+use rollcall_pages::{Notice, markup, redirect, t, translated};
 use rollcall_protocol::sign_on::device_code;
 use rollcall_runtime::clock;
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use axum::body::Bytes;
 use http::{Method, StatusCode};
-use rollcall_pages::{Notice, redirect};
+use rollcall_pages::{Notice, redirect, t};
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_runtime::clock;
 use rollcall_saml::Error;
@@ -82,7 +82,8 @@ pub(super) async fn through_browser(method: Method, visit: Visit, body: Bytes) -
         Err(rejection) => {
             observe::rejected(&visit, Exchange::Logout, &rejection);
             let notice = Notice::new(StatusCode::BAD_REQUEST, "The app could not log you out");
-            Ok(visit.show(notice.text(format!("For its owner: {}.", rejection.error)).link("Log out here", "/logout")))
+            Ok(visit
+                .show(notice.text(t!("For its owner: {why}.", why = rejection.error)).link("Log out here", "/logout")))
         }
     }
 }
@@ -119,7 +120,7 @@ pub(super) async fn go_on(visit: Visit) -> Outcome {
     }
     let stay = address(&visit, ANSWER, &Pending { declined: true, ..pending });
     let notice = Notice::new(StatusCode::OK, "Log out?");
-    let notice = notice.text(format!("This ends the sign-on of {} in every app.", live.user.username));
+    let notice = notice.text(t!("This ends the sign-on of {user} in every app.", user = live.user.username));
     Ok(visit.with_form(visit.confirmation(notice.link("Stay logged in", stay), "Log out").form_leaves_site()))
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use http::{Method, StatusCode};
-use rollcall_pages::{Notice, post_to, redirect};
+use rollcall_pages::{Notice, post_to, redirect, t};
 use rollcall_pki::saml::SamlKeys;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::settings::SamlSettings;
@@ -108,7 +108,7 @@ pub(super) async fn send(
 
 pub(super) fn explain(visit: &Visit, error: &Error) -> Stop {
     let notice = Notice::new(StatusCode::BAD_REQUEST, "The app's request cannot be used");
-    visit.stop(notice.text(format!("For the app's owner: {error}.")).link("Go to your apps", "/"))
+    visit.stop(notice.text(t!("For the app's owner: {why}.", why = error)).link("Go to your apps", "/"))
 }
 
 impl From<Error> for Rejection {

@@ -23,6 +23,7 @@ pub(crate) struct Instruments {
     realm: KeyValue,
     logins: Counter<u64>,
     check_ins: Counter<u64>,
+    summaries: Counter<u64>,
     oidc: Counter<u64>,
     endings: Counter<u64>,
     upstream_refreshes: Counter<u64>,
@@ -36,6 +37,7 @@ impl Instruments {
             realm: KeyValue::new(REALM, realm.to_string()),
             logins: metrics::counter("rollcall.logins", "Logins, by method and outcome."),
             check_ins: metrics::counter("rollcall.check_ins", "Check-ins of clients and browsers."),
+            summaries: metrics::counter("rollcall.portal.summaries", "Summaries that the portal asked apps for."),
             oidc: metrics::counter("rollcall.oidc.requests", "Requests of OpenID Connect clients, by outcome."),
             endings: metrics::counter("rollcall.sign_on.endings", "Sign-ons that ended, by cause."),
             notices: metrics::counter("rollcall.logout_notices", "Attempts to tell apps of a logout, by outcome."),
@@ -80,6 +82,11 @@ impl Instruments {
         let app = KeyValue::new(APP, app.map(AppId::to_string).unwrap_or_default());
         let (action, outcome) = (KeyValue::new("action", action), KeyValue::new("outcome", outcome.as_str()));
         self.oidc.add(1, &[self.realm.clone(), app, action, outcome]);
+    }
+
+    pub(crate) fn summary(&self, app: &AppId, outcome: &'static str) {
+        let labels = [self.realm.clone(), KeyValue::new(APP, app.to_string()), KeyValue::new("outcome", outcome)];
+        self.summaries.add(1, &labels);
     }
 
     pub(crate) fn upstream_refresh(&self, outcome: Outcome) {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use http::StatusCode;
 use rollcall_identity::User;
-use rollcall_pages::{Notice, redirect};
+use rollcall_pages::{Notice, redirect, t};
 use rollcall_policy::Policy;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
@@ -84,9 +84,10 @@ impl Visit {
             sign_on: sign_on.to_string(),
             ..Verdict(audit::Outcome::Denied, "forbidden").event(Kind::Denial, "enter")
         });
-        let why = format!(
-            "You are logged in as {}, who has no access to {}. Ask its owner.",
-            user.username, app.display_name
+        let why = t!(
+            "You are logged in as {user}, who has no access to {app}. Ask its owner.",
+            user = user.username,
+            app = app.display_name
         );
         self.show(Notice::new(StatusCode::FORBIDDEN, "No access").text(why).link("Go to your apps", "/"))
     }

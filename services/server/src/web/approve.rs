@@ -5,7 +5,7 @@ use std::time::Duration;
 use askama::Template;
 use axum::body::Bytes;
 use http::StatusCode;
-use rollcall_pages::{Notice, redirect};
+use rollcall_pages::{Notice, markup, redirect, t};
 use rollcall_protocol::crypto;
 use rollcall_protocol::sign_on::device_code;
 use rollcall_protocol::stored::{self, Grant};
@@ -33,9 +33,10 @@ struct DeviceForm<'a> {
 
 pub(super) async fn show_local(visit: Visit) -> Outcome {
     local_client(&visit)?;
-    let question = format!(
-        "The rollcall client on this computer asks to sign on as {}. Go on only if you have just run rollcall login.",
-        approver(&visit).await?.user.username
+    let user = approver(&visit).await?.user.username;
+    let question = t!(
+        "The rollcall client on this computer asks to sign on as {user}. Go on only if you have just run rollcall login.",
+        user = user
     );
     let notice = Notice::new(StatusCode::OK, "Sign the client on?").text(question).link("Cancel", "/");
     Ok(visit.with_form(visit.confirmation(notice, "Sign on").form_leaves_site()))

@@ -4,6 +4,7 @@ use askama::Template;
 use rollcall_factors::Factors;
 use rollcall_factors::totp::{self, Authenticator, Setup};
 use rollcall_identity::User;
+use rollcall_pages::t;
 use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::methods::{PASSKEY, Proofs, TOTP};
 use rollcall_runtime::clock;

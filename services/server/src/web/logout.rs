@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::body::Bytes;
 use http::StatusCode;
 use http::header::SET_COOKIE;
-use rollcall_pages::{Notice, onward};
+use rollcall_pages::{Notice, onward, t};
 
 use super::visit::SIGN_ON_COOKIE;
 use super::{Outcome, Page, Stop, Visit};
@@ -25,9 +25,11 @@ pub(super) async fn show(visit: Visit) -> Outcome {
         let afterwards = visit.cookie(AFTERWARDS_COOKIE).and_then(|address| String::from_utf8(address).ok());
         return visit.leave(afterwards.as_deref()).await;
     };
-    let client = if rows.iter().all(|row| rules::is_browser(row)) { "" } else { ", and for the rollcall client too" };
-    let notice = Notice::new(StatusCode::OK, "Log out?");
-    let notice = notice.text(format!("This ends the sign-on of {} in every app{client}.", first.username));
+    let notice = Notice::new(StatusCode::OK, "Log out?").text(if rows.iter().all(|row| rules::is_browser(row)) {
+        t!("This ends the sign-on of {user} in every app.", user = first.username)
+    } else {
+        t!("This ends the sign-on of {user} in every app, and for the rollcall client too.", user = first.username)
+    });
     Ok(visit.with_form(visit.confirmation(notice.link("Stay logged in", "/"), "Log out")))
 }
 

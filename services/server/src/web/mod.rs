@@ -6,7 +6,7 @@ mod approve;
 mod enrol;
 pub(crate) mod login;
 mod logout;
-mod portal;
+pub(crate) mod portal;
 mod prompt;
 mod share;
 mod visit;
@@ -20,7 +20,7 @@ use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use http::{StatusCode, header};
-use rollcall_pages::Notice;
+use rollcall_pages::{Language, Notice, Presentation, t};
 use rollcall_protocol::sign_on::MAX_REQUEST_BYTES;
 pub(crate) use share::link as sharing_link;
 pub(crate) use visit::{Fields, Visit};
@@ -44,7 +44,7 @@ impl IntoResponse for Stop {
 
 pub(crate) fn router(server: Arc<Server>) -> Router {
     Router::new()
-        .route("/", get(portal::show))
+        .merge(portal::router())
         .route("/login", get(login::show).post(login::submit))
         .route("/logout", get(logout::show).post(logout::submit))
         .route("/client", get(approve::show_local).post(approve::local))
@@ -59,6 +59,7 @@ pub(crate) fn router(server: Arc<Server>) -> Router {
         .fallback(not_found)
         .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
         .layer(middleware::from_fn_with_state(server.clone(), within_limits))
+        .layer(middleware::from_fn_with_state(server.clone(), presented))
         .layer(middleware::from_fn_with_state(server.clone(), crate::telemetry::requests::observe))
         .with_state(server)
 }
@@ -67,11 +68,17 @@ async fn not_found(visit: Visit) -> Page {
     visit.show(Notice::new(StatusCode::NOT_FOUND, "No such page").link("Go to your apps", "/"))
 }
 
+/// Gives every page of this request the browser's language and the realm's look.
+async fn presented(State(server): State<Arc<Server>>, request: Request, next: Next) -> Response {
+    let branding = server.realm().settings().branding.clone();
+    Presentation { language: Language::asked_for(request.headers()), branding }.during(next.run(request)).await
+}
+
 async fn within_limits(State(server): State<Arc<Server>>, request: Request, next: Next) -> Response {
     let length =
         request.headers().get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
     let notice = if length.is_some_and(|length| length > MAX_REQUEST_BYTES as u64) {
-        let limit = format!("This server takes at most {MAX_REQUEST_BYTES} bytes in a request.");
+        let limit = t!("This server takes at most {limit} bytes in a request.", limit = MAX_REQUEST_BYTES);
         Notice::new(StatusCode::PAYLOAD_TOO_LARGE, "That is too large").text(limit)
     } else {
         match tokio::time::timeout(REQUEST_TIMEOUT, next.run(request)).await {

@@ -2,6 +2,7 @@
 
 use askama::Template;
 use http::StatusCode;
+use rollcall_pages::{markup, t, translated};
 
 use super::{Page, Visit};
 use crate::methods::Form;

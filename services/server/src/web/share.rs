@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use axum::body::Bytes;
 use http::StatusCode;
-use rollcall_pages::{Notice, redirect};
+use rollcall_pages::{Notice, redirect, t};
 use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::stored::OneTime;
 use rollcall_protocol::{crypto, login};
@@ -34,7 +34,7 @@ pub(super) async fn show(visit: Visit) -> Outcome {
     if visit.is_same_origin() && earlier.as_ref().is_none_or(|live| live.user.subject == shared.user.subject) {
         return join(&visit, &ticket, id).await;
     }
-    let notice = Notice::new(StatusCode::OK, format!("Continue as {}?", shared.user.username));
+    let notice = Notice::new(StatusCode::OK, t!("Continue as {user}?", user = shared.user.username));
     let notice = notice.text("Go on only if you have just run rollcall open.").link("Cancel", "/");
     Ok(visit.with_form(visit.confirmation(notice, "Continue").form_leaves_site()))
 }

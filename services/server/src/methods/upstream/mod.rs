@@ -12,7 +12,7 @@ use axum::response::IntoResponse;
 use axum::routing::get;
 use http::StatusCode;
 use rollcall_identity::{Trouble, Upstream};
-use rollcall_pages::{Notice, redirect};
+use rollcall_pages::{Notice, redirect, t};
 use rollcall_protocol::login;
 use rollcall_protocol::methods::UPSTREAM;
 use rollcall_protocol::stored::UpstreamAttempt;
@@ -40,7 +40,8 @@ pub(crate) fn router() -> Router<Arc<Server>> {
 #[async_trait]
 impl Method for AtProvider {
     async fn offer(&self, step: &Step<'_>) -> Result<Offer, Failure> {
-        let label = |store: &Upstream| format!("Continue with {}", store.provider.settings().display_name);
+        let label =
+            |store: &Upstream| t!("Continue with {provider}", provider = store.provider.settings().display_name);
         Ok(store_of(step).map(label).map_or(Offer::Nothing, Offer::Button))
     }
 
@@ -123,12 +124,16 @@ fn explain(visit: &Visit, store: &Upstream, attempt: &UpstreamAttempt, trouble: 
     let (verdict, notice) = match trouble {
         Trouble::Refused(why) => {
             let notice = Notice::new(StatusCode::FORBIDDEN, "You are not logged in");
-            (Verdict(audit::Outcome::Denied, "refused"), notice.text(format!("The login with {name} failed: {why}.")))
+            (
+                Verdict(audit::Outcome::Denied, "refused"),
+                notice.text(t!("The login with {provider} failed: {why}.", provider = name, why = why)),
+            )
         }
         Trouble::Down(_) => {
             outage(&attempt.store, trouble).logged();
             let notice = Notice::new(StatusCode::BAD_GATEWAY, "Sign-on is unavailable");
-            let text = format!("The realm got no usable answer from {name}. Its administrators can see why.");
+            let text =
+                t!("The realm got no usable answer from {provider}. Its administrators can see why.", provider = name);
             (Verdict::UNAVAILABLE, notice.text(text))
         }
     };

@@ -4,7 +4,7 @@ use askama::Template;
 use axum::body::Bytes;
 use http::StatusCode;
 use rollcall_factors::Factors;
-use rollcall_pages::{Notice, redirect};
+use rollcall_pages::{Notice, redirect, t};
 use rollcall_protocol::methods::{PASSKEY, Proofs, TOTP};
 use rollcall_runtime::clock;
 
@@ -76,7 +76,7 @@ pub(super) async fn offer_removal(visit: Visit) -> Outcome {
     let (live, query) = (visit.owner().await?, visit.query());
     let held = visit.server.factors(&visit.realm, &live.user.subject).await.map_err(|failure| visit.failed(failure))?;
     let what = match held.passkeys.iter().find(|passkey| passkey.reference() == query.get("factor")) {
-        Some(passkey) => format!("The passkey “{}” will stop working.", passkey.name),
+        Some(passkey) => t!("The passkey “{name}” will stop working.", name = passkey.name),
         None if query.get("factor") == TOTP => {
             "Your authenticator app and its recovery codes will stop working.".into()
         }

@@ -10,7 +10,7 @@ use askama::Template;
 use axum::Router;
 use axum::routing::{get, post};
 use http::StatusCode;
-use rollcall_pages::{Page, redirect};
+use rollcall_pages::{Page, markup, redirect, t};
 use rollcall_protocol::methods::{PASSKEY, Proofs, TOTP};
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;

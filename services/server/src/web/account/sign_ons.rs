@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use askama::Template;
 use axum::body::Bytes;
-use rollcall_pages::redirect;
+use rollcall_pages::{redirect, t, translated};
 use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::stored::SignOn;
 use rollcall_runtime::clock;
@@ -54,7 +54,7 @@ fn describe(own: &Live, id: SignOnId, row: &SignOn) -> Shown {
             (false, false) => "The rollcall client",
         },
         address: row.address.clone(),
-        methods: row.methods.join(" and "),
+        methods: row.methods.iter().map(|method| translated(method)).collect::<Vec<_>>().join(&t!(" and ")),
         began: when(row.created_ms),
         seen: when(row.checked_in_ms),
         apps: apps.map(|app| app.display_name.as_str()).collect::<Vec<_>>().join(", "),

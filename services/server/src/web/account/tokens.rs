@@ -5,7 +5,7 @@ use std::time::Duration;
 use askama::Template;
 use axum::body::Bytes;
 use http::StatusCode;
-use rollcall_pages::{Notice, Page, redirect};
+use rollcall_pages::{Notice, Page, markup, redirect, t, translated};
 use rollcall_protocol::client::{TokenOrder, TokenSummary};
 use rollcall_protocol::crypto;
 use rollcall_protocol::time::millis;
@@ -72,7 +72,7 @@ pub(super) async fn create(visit: Visit, body: Bytes) -> Outcome {
             let made = Made { token: new.token, summary: new.summary.unwrap_or_default() };
             Ok(Page::new(StatusCode::OK, visit.realm.name(), "Your new token", &made).into_response())
         }
-        Err(Failure::Denied(why)) => Ok(form(&visit, &live, &fields, Some(format!("No token was made: {why}.")))),
+        Err(Failure::Denied(why)) => Ok(form(&visit, &live, &fields, Some(t!("No token was made: {why}.", why = why)))),
         Err(Failure::Spent) => {
             let notice = Notice::new(StatusCode::GONE, "That token was made already");
             let notice = notice.text("It is shown only once. If you did not keep it, revoke it and make another.");
@@ -101,18 +101,26 @@ fn form(visit: &Visit, live: &Live, sent: &Fields, problem: Option<String>) -> c
         problem,
         name: sent.get("name"),
         apps: apps.collect(),
-        lifetimes: spans.map(|span| (millis(span), in_words(span), millis(span) == chosen)).collect(),
+        lifetimes: spans.map(|span| (millis(span), lifetime(span), millis(span) == chosen)).collect(),
         once: crypto::base64(&crypto::random::<16>()),
         csrf: visit.form_token(),
     };
     visit.with_form(Page::new(status, visit.realm.name(), "Make a token", &order))
 }
 
+fn lifetime(span: Duration) -> String {
+    let english = in_words(span);
+    match english.trim_end_matches('s').split_once(' ') {
+        Some((count, unit)) if translated(unit) != unit => format!("{count} {}", translated(unit)),
+        _ => english,
+    }
+}
+
 impl Section {
     fn times(&self, token: &TokenSummary) -> String {
         let used =
-            if token.used_ms == 0 { "never used".to_owned() } else { format!("last used {}", when(token.used_ms)) };
-        format!("Expires {}, {used}", when(token.expires_ms))
+            if token.used_ms == 0 { t!("never used") } else { t!("last used {time}", time = when(token.used_ms)) };
+        t!("Expires {time}, {used}", time = when(token.expires_ms), used = used)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use http::StatusCode;
 use rollcall_factors::Factors;
-use rollcall_pages::Notice;
+use rollcall_pages::{Notice, t, translated};
 use rollcall_protocol::methods::{Demand, LOGINS, MethodSettings, Proofs};
 use rollcall_runtime::clock;
 use rollcall_telemetry::audit::{self, Event, Kind};
@@ -126,7 +126,7 @@ impl<'a> Login<'a> {
                 Offer::Nothing => continue,
                 Offer::Form(form) => form,
                 Offer::Proved(proved) if goes_first => return self.accept(*proved).await,
-                Offer::Proved(proved) => button(&format!("Continue as {}", proved.user.username))?,
+                Offer::Proved(proved) => button(&t!("Continue as {user}", user = proved.user.username))?,
                 Offer::Button(label) => {
                     let (none, empty) = (Factors::default(), Fields::parse(&[]));
                     if goes_first
@@ -179,10 +179,22 @@ impl<'a> Login<'a> {
             detail: demand.to_string(),
             ..Verdict(audit::Outcome::Denied, "step-up-required").event(Kind::Denial, "enter")
         });
-        let why = format!("This needs {demand}, which {} cannot give from here. Ask an administrator.", user.username);
+        let why = t!(
+            "This needs {login}, which {user} cannot give from here. Ask an administrator.",
+            login = in_words(demand),
+            user = user.username
+        );
         let notice = Notice::new(StatusCode::FORBIDDEN, "No access").text(why).link("Go to your apps", "/");
         let mut page = visit.show(notice);
         super::claimant::forget(visit, &mut page);
         page
+    }
+}
+
+fn in_words(demand: &Demand) -> String {
+    let methods = demand.methods.iter().map(|method| translated(method)).collect::<Vec<_>>().join(&t!(" or "));
+    match demand.max_age.map(|age| age.as_secs().div_ceil(60)) {
+        Some(minutes) => t!("a login by {methods} in the last {minutes} min", methods = methods, minutes = minutes),
+        None => t!("a login by {methods}", methods = methods),
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use http::StatusCode;
 use rollcall_identity::User;
-use rollcall_pages::{Notice, redirect};
+use rollcall_pages::{Notice, redirect, t};
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, SignOnId};
 use rollcall_protocol::login::{AppLogin, MAX_STATE_BYTES, RULES_PARAMETER, listed_rules};
@@ -119,7 +119,7 @@ impl<'a> Destination<'a> {
             Self::Errand(errand, _) => redirect(&errand.again),
             Self::Tunnel(app_id, app) if !rules::admits(app, user) => visit.no_access(app_id, app, id, user),
             Self::Tunnel(app_id, _) => {
-                let advice = format!("Go back to your terminal, and run: rollcall connect {app_id}");
+                let advice = t!("Go back to your terminal, and run: rollcall connect {app}", app = app_id);
                 visit.show(Notice::new(StatusCode::OK, "You can connect now").text(advice))
             }
             Self::App { login, app, .. } if !rules::admits(app, user) => visit.no_access(&login.app, app, id, user),

@@ -10,7 +10,7 @@ pub(super) use claimant::PENDING_COOKIE;
 use http::StatusCode;
 use http::header::RETRY_AFTER;
 use rollcall_identity::User;
-use rollcall_pages::redirect;
+use rollcall_pages::{redirect, t, translated};
 use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::methods::{MethodKind, MethodSettings, PASSWORD};
 use rollcall_telemetry::audit::{self, Event};
@@ -147,7 +147,8 @@ impl<'a> Login<'a> {
             }
             Judgement::Throttled { retry_in } => {
                 self.note(name, Verdict(audit::Outcome::Denied, "throttled"), self.user(), None);
-                let problem = &format!("Too many failed logins. Try again in {} min.", retry_in.as_secs() / 60 + 1);
+                let problem =
+                    &t!("Too many failed logins. Try again in {minutes} min.", minutes = retry_in.as_secs() / 60 + 1);
                 let mut page =
                     self.ask(Some(Trouble { status: StatusCode::TOO_MANY_REQUESTS, problem, refused })).await?;
                 page.headers_mut().insert(RETRY_AFTER, (retry_in.as_secs() + 1).into());
@@ -158,7 +159,11 @@ impl<'a> Login<'a> {
 
     fn not_offered(&self, Proved { user, method, .. }: &Proved) -> Failure {
         self.note(method, Verdict(audit::Outcome::Denied, "refused"), Some(user), None);
-        Failure::Denied(format!("The realm does not let {} log in by {method}. Use another way.", user.username))
+        Failure::Denied(t!(
+            "The realm does not let {user} log in by {method}. Use another way.",
+            user = user.username,
+            method = translated(method)
+        ))
     }
 
     /// Counts and audits one step.
