@@ -67,9 +67,12 @@ pub struct SsoRealmSpec {
     /// When a user who has a second factor is asked for it: at each login (WhenEnrolled, the default), or WhenRequired.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ask_for_second_factor: Option<crate::AskForSecondFactor>,
-    /// Who may list and end sign-ons, and issue certificates. By default nobody.
+    /// Who may use the console at /admin, and `rollcall admin`. By default nobody.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub admins: Option<Admins>,
+    /// What admins may do beyond the realm's own data.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub console: Option<Console>,
     /// Which namespaces may add apps, and on which hosts. The default is the realm's own namespace, on any host.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 256))]
@@ -251,6 +254,15 @@ pub struct Admins {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 1000), inner(length(min = 1, max = 320)))]
     pub groups: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Console {
+    /// Lets admins create ProtectedApps within allowedApps. In a cluster, each namespace must also bind the ClusterRole
+    /// rollcall-app-registrar to the realm's servers. Without this they are only shown the YAML.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub register_apps: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -7,6 +7,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .build_transport(false)
         .btree_map(".")
         .boxed(".rollcall.client.v1.Request.action.users")
+        .boxed(".rollcall.client.v1.Request.action.register_app")
+        .boxed(".rollcall.client.v1.Reply.outcome.profile")
         .compile_fds(files)?;
     Ok(())
 }

@@ -42,7 +42,7 @@ fn rotate_the_other_keys(file: &Path) {
     let (before, year) = (keys.sealing.current().0, std::time::Duration::from_hours(365 * 24));
     let policy =
         Policy { authority_lifetime: year, key_lifetime: year, request: Some("1".into()), own_authority: None };
-    let reports = Reports { servers_behind: 0, filters_behind: 0, oldest_sign_on: Timestamp::NEVER };
+    let reports = Reports { servers_behind: 0, filters_behind: 0, oldest_sign_on: Timestamp::NEVER, requested: false };
     while keys.rotate(&policy, &reports, clock::now()).unwrap().is_some() {}
     assert_ne!(keys.sealing.current().0, before);
     fs::write(file, keys.to_json()).unwrap();

@@ -72,7 +72,7 @@ fn is_allowed(problems: &mut Problems, realm: &RealmSettings, id: &AppId, url: &
 }
 
 #[derive(Default)]
-struct Owners(BTreeMap<String, Vec<Owner>>);
+pub(super) struct Owners(BTreeMap<String, Vec<Owner>>);
 
 struct Owner {
     url: Url,
@@ -81,12 +81,12 @@ struct Owner {
 }
 
 impl Owners {
-    fn record(&mut self, url: &Url, namespace: &str, description: String) {
+    pub(super) fn record(&mut self, url: &Url, namespace: &str, description: String) {
         let owner = Owner { url: url.clone(), namespace: namespace.to_owned(), description };
         self.0.entry(url.host_str().unwrap_or_default().to_owned()).or_default().push(owner);
     }
 
-    fn claim(&mut self, problems: &mut Problems, id: &AppId, url: &Url) {
+    pub(super) fn claim(&mut self, problems: &mut Problems, id: &AppId, url: &Url) {
         let host = url.host_str().unwrap_or_default();
         match self.0.get(host).into_iter().flatten().find(|owner| !owner.can_share_with(id, url)) {
             Some(Owner { description, .. }) => {

@@ -15,6 +15,7 @@ mod image;
 mod kiosks;
 mod ldap;
 mod methods;
+mod newcomer;
 mod oidc;
 mod pki;
 mod portal;
@@ -33,6 +34,7 @@ mod values;
 
 pub use app::app_problems;
 pub use claims::{Verdict, accepted, apps};
+pub use newcomer::newcomer_problems;
 pub use oidc::with_client_secret;
 pub use pki::{CompiledPki, pki};
 pub use problem::{Problem, Reason, SecretPlace, summary};

@@ -75,6 +75,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
         second_factor_only_when_required: spec.ask_for_second_factor == Some(crate::AskForSecondFactor::WhenRequired),
         admins,
         allowed_apps,
+        registers_apps: spec.console.as_ref().is_some_and(|console| console.register_apps),
         sessions,
         max_token_lifetime,
         trusted_proxies,

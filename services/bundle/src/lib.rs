@@ -71,6 +71,11 @@ pub enum Error {
 }
 
 impl ServerBundle {
+    /// Whether an operator rotates the keys. Nothing else sets a lifetime for certificates.
+    pub fn has_operator(&self) -> bool {
+        self.leaf_lifetime.is_some()
+    }
+
     /// Equal bundles give equal bytes.
     pub fn to_files(&self) -> Result<BTreeMap<String, Vec<u8>>, Error> {
         let json = serde_json::to_vec(self).map_err(|_| Error::Damaged)?;

@@ -45,6 +45,10 @@ impl Failure {
         Self::new(Code::InvalidInput, message)
     }
 
+    pub(crate) fn into_message(self) -> String {
+        self.message
+    }
+
     pub(crate) fn report(self) -> ExitCode {
         output::warn(format_args!("rollcall: {}", self.message));
         ExitCode::from(self.code as u8)

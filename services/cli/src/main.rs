@@ -57,6 +57,12 @@ enum Admin {
     /// List and end sign-ons. Sign on as an administrator first
     #[command(subcommand)]
     Sessions(client::sessions::Command),
+    /// List apps, and register new ones. Sign on as an administrator first
+    #[command(subcommand)]
+    Apps(client::apps::Command),
+    /// Show and rotate the realm's own keys. Sign on as an administrator first
+    #[command(subcommand)]
+    Keys(client::keys::Command),
     /// List and reset users' second factors. Sign on as an administrator first
     #[command(subcommand)]
     Factors(client::factors::Command),
@@ -97,6 +103,8 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Admin(Admin::Tokens(command)) => client::tokens::administer(command).await.map_err(client::failure),
         Command::Agent => rollcall_client::agent::run().await.map_err(client::failure),
         Command::Admin(Admin::Sessions(command)) => client::sessions::run(command).await.map_err(client::failure),
+        Command::Admin(Admin::Apps(command)) => client::apps::run(command).await.map_err(client::failure),
+        Command::Admin(Admin::Keys(command)) => client::keys::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Factors(command)) => client::factors::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Cert(command)) => client::certificates::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Users(args)) => client::users::run(*args).await.map_err(client::failure),

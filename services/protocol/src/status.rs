@@ -17,6 +17,8 @@ pub struct ServerStatus {
     pub trust: String,
     /// Filters in sync that have not loaded that trust file yet, or still have an earlier CA's certificate.
     pub filters_behind: u32,
+    /// An administrator has asked that the keys in force be replaced.
+    pub rotation_requested: bool,
     /// When the oldest sign-on began.
     pub oldest_sign_on_ms: Option<u64>,
     /// Every app in the settings. The counts cover the whole realm, not only this server's filters.
@@ -45,6 +47,23 @@ impl std::fmt::Display for FilterCounts {
             (0, _) => out.write_str("out of sync"),
             (_, 0) => out.write_str("in sync"),
             (good, bad) => write!(out, "{bad} of {} filters out of sync", good.saturating_add(bad)),
+        }
+    }
+}
+
+impl crate::client::AppSummary {
+    pub fn filters(&self) -> FilterCounts {
+        FilterCounts { in_sync: self.filters_in_sync, out_of_sync: self.filters_out_of_sync }
+    }
+}
+
+impl crate::client::SignOnSummary {
+    /// What holds the sign-on.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self { script: true, .. } => "script",
+            Self { browser: true, .. } => "browser",
+            _ => "client",
         }
     }
 }

@@ -11,6 +11,7 @@ use rollcall_protocol::status::ServerStatus;
 use rollcall_runtime::clock;
 
 use crate::server::Server;
+use crate::table::Table;
 
 /// Long enough for etcd to elect a leader.
 pub(crate) const READY_WITHIN: Duration = Duration::from_secs(10);
@@ -34,7 +35,8 @@ async fn status(State(server): State<Arc<Server>>) -> Json<ServerStatus> {
         generation: realm.generation(),
         store_reachable: server.view.progress().age_within(READY_WITHIN).is_some(),
         filters_behind: server.view.read(|table| table.filters.behind(&trust, now)),
-        oldest_sign_on_ms: server.view.read(|table| table.rows().values().map(|row| row.sign_on.created_ms).min()),
+        oldest_sign_on_ms: server.view.read(Table::oldest_sign_on_ms),
+        rotation_requested: server.view.read(|table| table.rotation_request == trust),
         trust,
         apps: server.view.read(|table| apps.map(|app| (app.clone(), table.filters.counts(app, now))).collect()),
     })

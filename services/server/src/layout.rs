@@ -8,6 +8,7 @@ use rollcall_protocol::ids::{AppId, InstanceId, PassId, SignOnId};
 
 /// What every server watches and keeps in memory.
 pub(crate) const LIVE: &str = "live/";
+pub(crate) const ROTATION_REQUEST: &str = "live/rotation-request";
 const SIGN_ONS: &str = "live/sign-ons/";
 const FILTERS: &str = "live/filters/";
 const ENDINGS: &str = "live/endings/";
@@ -20,6 +21,7 @@ pub(crate) enum LiveKey {
     Certificate(String),
     Token(String),
     Ending,
+    RotationRequest,
     ChangedUser(String),
 }
 
@@ -38,6 +40,9 @@ pub(crate) fn parse(key: &str) -> Option<LiveKey> {
     }
     if let Some(id) = key.strip_prefix(TOKENS) {
         return Some(LiveKey::Token(id.to_owned()));
+    }
+    if key == ROTATION_REQUEST {
+        return Some(LiveKey::RotationRequest);
     }
     if key.starts_with(ENDINGS) {
         return Some(LiveKey::Ending);

@@ -17,6 +17,7 @@ mod notices;
 mod oidc;
 mod outbound;
 mod realm;
+mod registration;
 mod release;
 mod rereading;
 mod rules;
@@ -36,6 +37,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use attest::{AttestError, Attestor, ServiceAccount, StaticTokens};
+pub use registration::{NewApp, Registrar, RegistrarError};
 use rollcall_bundle::ServerBundle;
 use rollcall_store::Store;
 use server::Server;
@@ -52,6 +54,8 @@ pub struct Options {
     pub bundles: watch::Receiver<Arc<ServerBundle>>,
     pub store: Arc<dyn Store>,
     pub attestor: Arc<dyn Attestor>,
+    /// Without one, admins are only shown the YAML of a new app.
+    pub registrar: Option<Arc<dyn Registrar>>,
     /// For browsers and clients.
     pub web: Vec<TcpListener>,
     /// For filters.
@@ -65,9 +69,9 @@ pub struct Error(#[from] rollcall_pki::Error);
 
 /// Serves until `stop` is cancelled.
 pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error> {
-    let Options { mut bundles, store, attestor, web, control, health } = options;
+    let Options { mut bundles, store, attestor, registrar, web, control, health } = options;
     let first = bundles.borrow_and_update().clone();
-    let (server, writes) = Server::new(first, store, attestor, stop)?;
+    let (server, writes) = Server::new(first, store, attestor, registrar, stop)?;
     telemetry::observe(&server);
     let connections = TaskTracker::new();
     let serve = async {

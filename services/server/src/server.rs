@@ -20,7 +20,7 @@ use crate::throttle::Throttle;
 use crate::turns::Turns;
 use crate::view::View;
 use crate::writer::{Writer, WriterTask};
-use crate::{Attestor, Error};
+use crate::{Attestor, Error, Registrar};
 
 const SETTINGS_WAIT: Duration = Duration::from_secs(2);
 /// For each address.
@@ -34,6 +34,7 @@ pub(crate) struct Server {
     pub throttle: Throttle,
     pub oidc: crate::oidc::Shared,
     pub attestor: Arc<dyn Attestor>,
+    pub registrar: Option<Arc<dyn Registrar>>,
     /// For requests from callers who have proved nothing yet.
     pub strangers: Turns,
     /// For the portal's summaries, by user.
@@ -67,6 +68,7 @@ impl Server {
         bundle: Arc<ServerBundle>,
         store: Arc<dyn Store>,
         attestor: Arc<dyn Attestor>,
+        registrar: Option<Arc<dyn Registrar>>,
         stop: CancellationToken,
     ) -> Result<(Arc<Self>, WriterTask), Error> {
         let store = Arc::new(Measured::new(store, &bundle));
@@ -89,6 +91,7 @@ impl Server {
                 throttle,
                 oidc: Default::default(),
                 attestor,
+                registrar,
                 strangers,
                 summary_streams: Turns::new(crate::web::portal::STREAMS_AT_ONCE),
                 presentations: Turns::new(crate::credentials::PRESENTATIONS_AT_ONCE),

@@ -1,6 +1,7 @@
 //! Keeps the table in step with the store, and passes its news to the streams of filters.
 
 use std::collections::{BTreeMap, HashMap};
+use std::ops::Bound;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -16,6 +17,8 @@ use crate::table::{News, Table};
 
 /// A stream that falls this far behind is sent the whole list instead.
 const BACKLOG: usize = 256;
+/// How many entries a scan looks at before it lets go of the table.
+const SLICE: usize = 512;
 
 pub(crate) type Bulletin = Arc<(News, Position)>;
 
@@ -48,6 +51,34 @@ impl Progress {
 impl View {
     pub(crate) fn read<T>(&self, look: impl FnOnce(&Table) -> T) -> T {
         look(&lock(&self.state).table)
+    }
+
+    /// The first `limit` entries past `after` that are wanted. Check-ins and endings go on between slices.
+    pub(crate) async fn scan<K: Ord + Clone, V: Clone>(
+        &self,
+        index: fn(&Table) -> &BTreeMap<K, V>,
+        mut after: Option<K>,
+        limit: usize,
+        wanted: impl Fn(&K, &V) -> bool,
+    ) -> Vec<(K, V)> {
+        let mut found = Vec::new();
+        loop {
+            after = self.read(|table| {
+                let rest =
+                    index(table).range((after.as_ref().map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded));
+                for (position, (key, value)) in (1..).zip(rest) {
+                    found.extend(wanted(key, value).then(|| (key.clone(), value.clone())));
+                    if found.len() >= limit || position == SLICE {
+                        return Some(key.clone());
+                    }
+                }
+                None
+            });
+            if after.is_none() || found.len() >= limit {
+                return found;
+            }
+            tokio::task::yield_now().await;
+        }
     }
 
     /// Changes the table and announces the result, as one step.
@@ -114,5 +145,31 @@ impl View {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    use futures::FutureExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_scan_lets_go_of_the_table_after_each_slice_and_misses_nothing() {
+        let (view, looked_at, key) = (View::default(), AtomicUsize::new(0), |number: usize| format!("{number:05}"));
+        view.change(|table| table.certificates.extend((0..3 * SLICE).map(|number| (key(number), Default::default()))));
+        let all = |_: &String, _: &_| looked_at.fetch_add(1, Ordering::Relaxed) < usize::MAX;
+        let mut scan = std::pin::pin!(view.scan(|table| &table.certificates, None, usize::MAX, all));
+        assert!(scan.as_mut().now_or_never().is_none());
+        assert_eq!(looked_at.load(Ordering::Relaxed), SLICE);
+        // The entry at which the scan paused goes, and so does one ahead of it.
+        view.change(|table| table.certificates.retain(|serial, _| ![key(SLICE - 1), key(SLICE + 7)].contains(serial)));
+        let found = scan.await.into_iter().map(|(serial, _)| serial);
+        assert!(found.eq((0..3 * SLICE).filter(|number| *number != SLICE + 7).map(key)));
+
+        let some = view.scan(|table| &table.certificates, Some(key(9)), 2, |serial, _| serial.ends_with("000")).await;
+        assert_eq!(Vec::from_iter(some.into_iter().map(|(serial, _)| serial)), [key(1000)]);
     }
 }

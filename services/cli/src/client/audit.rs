@@ -38,6 +38,9 @@ pub(crate) struct Args {
     /// Up to then, written likewise
     #[arg(long, value_name = "WHEN", value_parser = moment)]
     until: Option<u64>,
+    /// Leave out administrators' requests that only read
+    #[arg(long)]
+    no_reads: bool,
     /// The most to show. The newest are kept
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=1000))]
     limit: u32,
@@ -58,6 +61,8 @@ pub(crate) async fn run(args: Args) -> Outcome {
         since_ms: args.since.unwrap_or_default(),
         until_ms: args.until,
         limit: args.limit,
+        without_reads: args.no_reads,
+        skip: 0,
     };
     let reply::Outcome::AuditEvents(found) = args.which.one().await?.administer(Action::SearchAudit(query)).await?
     else {

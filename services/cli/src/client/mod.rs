@@ -1,10 +1,12 @@
 //! The commands that sign on, and those that use a sign-on.
 
+pub(crate) mod apps;
 pub(crate) mod audit;
 pub(crate) mod certificates;
 pub(crate) mod connect;
 pub(crate) mod doctor;
 pub(crate) mod factors;
+pub(crate) mod keys;
 pub(crate) mod login;
 pub(crate) mod logout;
 pub(crate) mod open;

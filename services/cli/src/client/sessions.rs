@@ -3,7 +3,7 @@
 use clap::{ArgGroup, Subcommand};
 use rollcall_client::{Error, Kind};
 use rollcall_protocol::client::request::Action;
-use rollcall_protocol::client::{Selection, SignOnSummary, reply};
+use rollcall_protocol::client::{Selection, SignOnSearch, SignOnSummary, reply};
 use serde_json::json;
 
 use super::which::Which;
@@ -13,7 +13,13 @@ use crate::output::{self, Format};
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// List the realm's sign-ons
-    List(Args),
+    List {
+        #[command(flatten)]
+        args: Args,
+        /// Part of a username or an app's name, or the start of an address or an id
+        #[arg(long, value_name = "TEXT")]
+        search: Option<String>,
+    },
     /// End sign-ons, everywhere at once
     #[command(group(ArgGroup::new("chosen").args(["id", "user", "app"]).multiple(true).required(true)))]
     End(Args),
@@ -37,22 +43,23 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(command: Command) -> Outcome {
-    let (ending, Args { id, user, app, which, output }) = match command {
-        Command::List(args) => (false, args),
-        Command::End(args) => (true, args),
+    let (ending, Args { id, user, app, which, output }, text) = match command {
+        Command::List { args, search } => (false, args, search),
+        Command::End(args) => (true, args, None),
     };
-    let (agent, [id, user, app]) = (which.one().await?, [id, user, app].map(Option::unwrap_or_default));
-    let (mut selection, mut all) = (Selection { id, user, app, after: String::new() }, Vec::new());
+    let (agent, [id, user, app, text]) = (which.one().await?, [id, user, app, text].map(Option::unwrap_or_default));
+    let (mut cursor, mut all) = (String::new(), Vec::new());
     loop {
-        let action = if ending { Action::EndSignOns } else { Action::ListSignOns };
-        let reply::Outcome::SignOns(page) = agent.administer(action(selection.clone())).await? else {
-            return Err(unexpected());
-        };
+        let (id, user, app) = (id.clone(), user.clone(), app.clone());
         // What has been ended drops out of the next page by itself.
-        if let Some(last) = page.sign_ons.last().filter(|_| !ending) {
-            selection.after.clone_from(&last.id);
-        }
+        let action = if ending {
+            Action::EndSignOns(Selection { id, user, app, after: String::new() })
+        } else {
+            Action::SearchSignOns(SignOnSearch { text: text.clone(), id, user, app, cursor, limit: 0 })
+        };
+        let reply::Outcome::SignOns(page) = agent.administer(action).await? else { return Err(unexpected()) };
         all.extend(page.sign_ons);
+        cursor = page.next;
         if !page.more {
             break;
         }
@@ -75,17 +82,9 @@ pub(crate) async fn run(command: Command) -> Outcome {
     Ok(())
 }
 
-fn kind(each: &SignOnSummary) -> &'static str {
-    match each {
-        SignOnSummary { script: true, .. } => "script",
-        SignOnSummary { browser: true, .. } => "browser",
-        _ => "client",
-    }
-}
-
 fn row(each: &SignOnSummary) -> [String; 6] {
     let (checked_in, apps) = (table::time(each.checked_in_ms), each.apps.join(","));
-    [each.id.clone(), each.username.clone(), kind(each).into(), each.address.clone(), checked_in, apps]
+    [each.id.clone(), each.username.clone(), each.kind().into(), each.address.clone(), checked_in, apps]
 }
 
 fn describe(each: &SignOnSummary) -> serde_json::Value {
@@ -93,7 +92,7 @@ fn describe(each: &SignOnSummary) -> serde_json::Value {
         "id": each.id,
         "user": each.username,
         "subject": each.subject,
-        "kind": kind(each),
+        "kind": each.kind(),
         "address": each.address,
         "methods": each.methods,
         "created": table::time(each.created_ms),

@@ -18,6 +18,9 @@ pub(crate) struct Files {
     /// A pipe can be read only once.
     #[arg(skip)]
     piped: HashMap<PathBuf, Vec<u8>>,
+    /// A folder that is read after the others, whenever it exists.
+    #[arg(skip)]
+    pub(crate) also: Option<PathBuf>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -41,7 +44,7 @@ impl Files {
 
     fn list(&self) -> Result<Vec<PathBuf>, Finding> {
         let mut all = Vec::new();
-        for path in &self.paths {
+        for path in self.paths.iter().chain(self.also.iter().filter(|folder| folder.is_dir())) {
             let found = if path.is_dir() {
                 manifests_in(path).map_err(|error| unreadable(path, &error))?
             } else {

@@ -42,6 +42,11 @@ impl Finding {
         Self::new(file, Mistake::new(message))
     }
 
+    /// For somebody who has never seen `file`, and so has no use for its lines.
+    pub(crate) fn seen_from(&self, file: &str) -> String {
+        if self.file == file { format!("{}: {}", self.field, self.message) } else { self.to_string() }
+    }
+
     /// Prints the problems, and sums them up.
     pub(crate) fn report(problems: Vec<Self>) -> Failure {
         problems.iter().take(MAX_SHOWN).for_each(output::warn);

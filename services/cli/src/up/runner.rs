@@ -31,6 +31,7 @@ pub(crate) struct Runner {
     control: TcpListener,
     /// Each filter's token is derived from it.
     token_key: Key,
+    pub(super) registrar: Option<Arc<dyn rollcall_server::Registrar>>,
     server: Option<Server>,
     filters: BTreeMap<AppId, Filter>,
     server_tasks: Tasks,
@@ -57,7 +58,17 @@ impl Runner {
         let server_tasks = Tasks::default();
         let filter_tasks = server_tasks.sibling();
         let (token_key, filters) = (Key::random(), BTreeMap::new());
-        Ok(Self { state, ports, control, token_key, server: None, filters, server_tasks, filter_tasks })
+        Ok(Self {
+            state,
+            ports,
+            control,
+            token_key,
+            registrar: None,
+            server: None,
+            filters,
+            server_tasks,
+            filter_tasks,
+        })
     }
 
     /// Runs `work` until a signal comes or any part fails, then stops everything.
@@ -171,6 +182,7 @@ impl Runner {
             bundles: receiver,
             store: self.state.store.clone(),
             attestor: Arc::new(rollcall_server::StaticTokens),
+            registrar: self.registrar.clone(),
             web: self.ports.listeners(endpoint)?,
             control: ports::share(&self.control)?,
             health: None,

@@ -63,6 +63,11 @@ impl State {
         Ok(())
     }
 
+    /// Of the apps that administrators have registered.
+    pub(super) fn apps_folder(&self) -> Option<PathBuf> {
+        self.folder.as_ref().map(|folder| folder.join("apps"))
+    }
+
     /// Where the CA's certificate is, once it has signed anything.
     pub(super) fn web_ca_in_use(&self) -> Option<PathBuf> {
         self.folder.as_ref().filter(|_| !self.issued.is_empty()).map(|folder| folder.join(WEB_CA_CERTIFICATE))

@@ -42,6 +42,8 @@ pub struct Reports {
     /// Filters that are out of sync do not count: they refuse everything, and catch up from their trust file.
     pub filters_behind: u32,
     pub oldest_sign_on: Timestamp,
+    /// An administrator has asked a server that these very keys be replaced.
+    pub requested: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -91,6 +93,7 @@ impl Reports {
         Ok(Self {
             servers_behind: servers.len().max(1) - current.len(),
             filters_behind: current.iter().map(|status| status.filters_behind).max().unwrap_or(0),
+            requested: current.iter().any(|status| status.rotation_requested),
             oldest_sign_on: current
                 .iter()
                 .filter_map(|status| status.oldest_sign_on_ms)
@@ -152,7 +155,7 @@ impl RealmKeys {
         if self.stage() != Stage::Steady {
             return Ok((reports.servers_behind == 0 && reports.filters_behind == 0).then(|| self.advance(now)));
         }
-        let requested = policy.request.is_some() && policy.request != self.rotation.request;
+        let requested = reports.requested || (policy.request.is_some() && policy.request != self.rotation.request);
         let validity = self.authority.validity()?;
         // A lifetime that was shortened takes effect at once.
         let renew_at = validity.renew_at().min(validity.not_before + policy.authority_lifetime / 3 * 2);

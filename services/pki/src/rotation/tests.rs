@@ -9,7 +9,8 @@ use crate::{Authority, Leaf, RealmKeys, Trust, Usage};
 
 const DAY: Duration = Duration::from_secs(86_400);
 const START: Timestamp = Timestamp(1_800_000_000_000);
-const ALL_LOADED: Reports = Reports { servers_behind: 0, filters_behind: 0, oldest_sign_on: Timestamp::NEVER };
+const ALL_LOADED: Reports =
+    Reports { servers_behind: 0, filters_behind: 0, oldest_sign_on: Timestamp::NEVER, requested: false };
 
 fn keys() -> RealmKeys {
     RealmKeys::generate(&"sso/corp".parse().unwrap(), START).unwrap()

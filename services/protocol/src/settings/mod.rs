@@ -48,6 +48,9 @@ pub struct RealmSettings {
     pub second_factor_only_when_required: bool,
     pub admins: Audience,
     pub allowed_apps: Vec<AllowedApps>,
+    /// Whether admins may have the servers write ProtectedApps.
+    #[serde(default)]
+    pub registers_apps: bool,
     pub sessions: SessionSettings,
     /// `None` when the realm has no personal tokens.
     #[serde(default)]

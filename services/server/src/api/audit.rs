@@ -1,13 +1,15 @@
 //! Searching the audit history, and the event that each administrator's request leaves in it.
 
 use rollcall_pki::serial_of_pem;
+use rollcall_protocol::client::refusal::Reason;
 use rollcall_protocol::client::reply::Outcome;
 use rollcall_protocol::client::request::Action;
 use rollcall_protocol::client::{AuditEvents, AuditQuery, Refusal, Selection};
 use rollcall_protocol::time::Timestamp;
-use rollcall_telemetry::audit::{self, Event};
+use rollcall_telemetry::audit::{self, Event, Kind};
 
 use super::admin::{Admin, PAGE};
+use crate::audit::{Verdict, only_reads};
 use crate::server::Failure;
 
 impl Admin<'_> {
@@ -19,6 +21,7 @@ impl Admin<'_> {
         let in_time = |event: &Event| event.time >= since && until.as_ref().is_none_or(|until| event.time <= *until);
         let found = all.into_iter().filter(|(event, _)| in_time(event) && matches(query, event));
         let mut events: Vec<_> = found.map(|(_, line)| line).collect();
+        events.truncate(events.len().saturating_sub(query.skip as usize));
         let surplus = events.len().saturating_sub((query.limit as usize).clamp(1, PAGE));
         Ok(AuditEvents { events: events.split_off(surplus), more: surplus > 0 })
     }
@@ -31,10 +34,22 @@ fn matches(query: &AuditQuery, event: &Event) -> bool {
         && is(&query.r#type, &[&event.kind])
         && is(&query.outcome, &[&event.outcome])
         && is(&query.address, &[&event.address])
+        && !(query.without_reads && only_reads(event))
+}
+
+/// The event for an action, if that is an administrator's.
+pub(super) fn event(action: &Action, outcome: &Result<Outcome, Refusal>) -> Option<Event> {
+    let (name, asked) = describe(action)?;
+    let done = outcome.as_ref().map(summarise).unwrap_or_default();
+    let verdict = match outcome {
+        Ok(Outcome::Registration(made)) if !made.problems.is_empty() => Reason::Other.into(),
+        _ => Verdict::of(outcome),
+    };
+    Some(Event { detail: format!("{done} {asked}").trim().to_owned(), ..verdict.event(Kind::Admin, name) })
 }
 
 /// For an administrator's action: its name, and what it was asked to do.
-pub(super) fn describe(action: &Action) -> Option<(&'static str, String)> {
+fn describe(action: &Action) -> Option<(&'static str, String)> {
     let fields = |fields: &[(&str, &String)]| {
         let given = fields.iter().filter(|(_, value)| !value.is_empty());
         given.map(|(name, value)| format!("{name}={value:?}")).collect::<Vec<_>>().join(" ")
@@ -42,6 +57,16 @@ pub(super) fn describe(action: &Action) -> Option<(&'static str, String)> {
     let chosen = |by: &Selection| fields(&[("id", &by.id), ("user", &by.user), ("app", &by.app)]);
     Some(match action {
         Action::ListSignOns(selection) => ("sessions.list", chosen(selection)),
+        Action::SearchSignOns(by) => {
+            ("sessions.list", fields(&[("id", &by.id), ("user", &by.user), ("app", &by.app), ("search", &by.text)]))
+        }
+        Action::ShowUser(by) => ("users.show", fields(&[("user", &by.name), ("subject", &by.subject)])),
+        Action::ListApps(_) => ("apps.list", String::new()),
+        Action::RegisterApp(draft) => {
+            (if draft.dry_run { "apps.show" } else { "apps.register" }, super::apps::describe(draft))
+        }
+        Action::ShowKeys(_) => ("keys.show", String::new()),
+        Action::RotateKeys(_) => ("keys.rotate", String::new()),
         Action::EndSignOns(selection) => ("sessions.end", chosen(selection)),
         Action::Users(request) => super::users::describe(request),
         Action::ListFactors(user) => ("factors.list", fields(&[("user", user)])),
@@ -61,9 +86,10 @@ pub(super) fn describe(action: &Action) -> Option<(&'static str, String)> {
 }
 
 /// What came of it. It goes before the request's own text, which may be cut.
-pub(super) fn summarise(outcome: &Outcome) -> String {
+fn summarise(outcome: &Outcome) -> String {
     match outcome {
         Outcome::SignOns(found) => format!("matched={}", found.sign_ons.len()),
+        Outcome::Registration(made) => format!("app={:?}", made.id),
         Outcome::Certificates(found) => format!("matched={}", found.certificates.len()),
         Outcome::Users(found) => format!("store={} matched={}", found.store, found.users.len()),
         Outcome::Tokens(found) => format!("matched={}", found.tokens.len()),

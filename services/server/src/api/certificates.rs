@@ -57,8 +57,8 @@ impl Admin<'_> {
         Ok(pem)
     }
 
-    pub(super) fn list_certificates(&self, selection: &Selection) -> Certificates {
-        summarise(self.select(selection))
+    pub(super) async fn list_certificates(&self, selection: &Selection) -> Certificates {
+        summarise(self.select(selection).await)
     }
 
     /// Every server then ends the sign-ons that rest on them.
@@ -66,7 +66,7 @@ impl Admin<'_> {
         if selection.id.is_empty() && selection.user.is_empty() {
             return Err(Refusal::new(Reason::Other, "name a serial number or a user"));
         }
-        let mut selected = self.select(selection);
+        let mut selected = self.select(selection).await;
         for (serial, record) in selected.iter_mut().take(PAGE).filter(|(_, record)| !record.revoked) {
             record.revoked = true;
             self.record(serial, record).await?;
@@ -81,17 +81,14 @@ impl Admin<'_> {
     }
 
     /// One more than a page, if there are more.
-    fn select(&self, selection: &Selection) -> Vec<(String, IssuedCertificate)> {
+    async fn select(&self, selection: &Selection) -> Vec<(String, IssuedCertificate)> {
         let (only, now) = (selection.id.replace(':', "").to_lowercase(), clock::now());
-        self.server.view.read(|table| {
-            let selected = table.certificates.iter().filter(|(serial, record)| {
-                **serial > selection.after
-                    && record.expires_ms > now.0
-                    && (selection.id.is_empty() || **serial == only)
-                    && names_user(selection, &record.username, &record.subject)
-            });
-            selected.take(PAGE + 1).map(|(serial, record)| (serial.clone(), record.clone())).collect()
-        })
+        let wanted = |serial: &String, record: &IssuedCertificate| {
+            record.expires_ms > now.0
+                && (selection.id.is_empty() || *serial == only)
+                && names_user(selection, &record.username, &record.subject)
+        };
+        self.server.view.scan(|table| &table.certificates, Some(selection.after.clone()), PAGE + 1, wanted).await
     }
 
     async fn record(&self, serial: &str, record: &IssuedCertificate) -> Result<(), Failure> {

@@ -40,7 +40,7 @@ impl Admin<'_> {
     }
 }
 
-fn summarise(factors: &Factors) -> Vec<FactorSummary> {
+pub(super) fn summarise(factors: &Factors) -> Vec<FactorSummary> {
     let passkeys = factors.passkeys.iter().map(|passkey| FactorSummary {
         method: PASSKEY.into(),
         name: passkey.name.clone(),

@@ -1,17 +1,22 @@
 //! The client's API: protobuf messages, posted to the realm's URL.
 
 mod admin;
+mod administer;
+mod apps;
 mod audit;
 mod certificates;
 mod doctor;
 mod factors;
+mod keys;
 mod session;
 mod sign_on;
+mod sign_ons;
 mod tokens;
 mod users;
 
 use std::sync::Arc;
 
+pub(crate) use admin::Admin;
 use axum::Router;
 use axum::body::Bytes;
 use axum::response::{IntoResponse, Response};
@@ -66,6 +71,10 @@ fn status_of(reason: Reason) -> StatusCode {
 
 fn malformed() -> Refusal {
     Refusal::new(Reason::Other, "the server cannot read the request; use a rollcall client no newer than the server")
+}
+
+fn invalid(why: impl Into<String>) -> Refusal {
+    Refusal::new(Reason::Other, why)
 }
 
 fn denied(why: impl Into<String>) -> Refusal {

@@ -52,9 +52,8 @@ fn note(visit: &Visit, id: SignOnId, row: Option<&SignOn>, action: &Action, outc
         }
         Action::Enter(app) => Event { app: app.clone(), ..verdict.event(Kind::Credential, "tunnel-token") },
         _ => {
-            let Some((name, asked)) = super::audit::describe(action) else { return };
-            let done = outcome.as_ref().map(super::audit::summarise).unwrap_or_default();
-            Event { detail: format!("{done} {asked}").trim().to_owned(), ..verdict.event(Kind::Admin, name) }
+            let Some(event) = super::audit::event(action, outcome) else { return };
+            event
         }
     };
     let event = audit::of_sign_on(id, row.unwrap_or(&SignOn::default()), event);
@@ -143,20 +142,7 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
         }
         Action::ListOwnTokens(Empty {}) => Outcome::Tokens(tokens::list_own(server, &live().await?).await?),
         Action::RevokeOwnToken(chosen) => Outcome::Tokens(tokens::revoke_own(server, &live().await?, chosen).await?),
-        Action::ListTokens(selection) => Outcome::Tokens(admin().await?.list_tokens(selection)),
-        Action::RevokeTokens(selection) => Outcome::Tokens(admin().await?.revoke_tokens(selection).await?),
-        Action::SearchAudit(query) => Outcome::AuditEvents(admin().await?.search_audit(query).await?),
-        Action::Examine(app) => Outcome::Examination(admin().await?.examine(visit, app)),
-        Action::Users(request) => Outcome::Users(admin().await?.users(request).await?),
-        Action::ListFactors(user) => Outcome::Factors(admin().await?.list_factors(user).await?),
-        Action::ResetFactors(user) => Outcome::Factors(admin().await?.reset_factors(user).await?),
-        Action::ListSignOns(selection) => Outcome::SignOns(admin().await?.list_sign_ons(selection)?),
-        Action::EndSignOns(selection) => Outcome::SignOns(admin().await?.end_sign_ons(selection).await?),
-        Action::IssueCertificate(order) => Outcome::CertificatePem(admin().await?.issue_certificate(order).await?),
-        Action::ListCertificates(selection) => Outcome::Certificates(admin().await?.list_certificates(selection)),
-        Action::RevokeCertificates(selection) => {
-            Outcome::Certificates(admin().await?.revoke_certificates(selection).await?)
-        }
+        action => admin().await?.perform(visit, action).await?,
     })
 }
 

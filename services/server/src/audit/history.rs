@@ -48,6 +48,8 @@ impl History {
         let [denials, changes, activity] = &self.0;
         let lane = match () {
             () if event.outcome != Outcome::Success.as_str() => denials,
+            // Browsing the console must not push out the record of what was changed.
+            () if super::only_reads(&event) => activity,
             () if [Kind::Admin.as_str(), Kind::Rotation.as_str()].contains(&event.kind.as_str()) => changes,
             () => activity,
         };

@@ -86,6 +86,14 @@ impl From<&Failure> for Verdict {
     }
 }
 
+/// Whether it is an administrator's request that was answered and changed nothing.
+pub(crate) fn only_reads(event: &Event) -> bool {
+    let verb = event.action.rsplit('.').next().unwrap_or_default();
+    event.kind == Kind::Admin.as_str()
+        && event.outcome == Outcome::Success.as_str()
+        && ["list", "show", "audit", "doctor"].contains(&verb)
+}
+
 /// The part of an event that says whose sign-on it concerns.
 pub(crate) fn of_sign_on(id: SignOnId, row: &SignOn, event: Event) -> Event {
     let SignOn { username: user, subject, address, .. } = row;

@@ -2,6 +2,7 @@
 
 mod backups;
 mod bundles;
+mod registrar;
 mod token_review;
 
 use std::net::SocketAddr;
@@ -11,10 +12,11 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use clap::{ArgGroup, Parser};
+use registrar::KubernetesApi;
 use rollcall_bundle::{EtcdAccess, ServerBundle};
 use rollcall_runtime::listen::bind;
 use rollcall_runtime::{logging, shutdown};
-use rollcall_server::{Attestor, Options, StaticTokens};
+use rollcall_server::{Attestor, Options, Registrar, StaticTokens};
 use rollcall_store_etcd::{EtcdStore, Tls};
 use rollcall_telemetry::Telemetry;
 use token_review::TokenReviews;
@@ -76,13 +78,14 @@ async fn main() -> ExitCode {
 }
 
 async fn serve(arguments: Arguments, stop: CancellationToken) -> anyhow::Result<()> {
-    let (files, attestor): (_, Arc<dyn Attestor>) = match arguments.secret {
+    let (files, attestor, registrar): (_, Arc<dyn Attestor>, Option<Arc<dyn Registrar>>) = match arguments.secret {
         Some(name) => {
             let client =
                 kube::Client::try_default().await.context("cannot reach Kubernetes; outside it use --config-dir")?;
-            (bundles::from_secret(client.clone(), &name), Arc::new(TokenReviews(client)))
+            let registrar = Arc::new(KubernetesApi(client.clone()));
+            (bundles::from_secret(client.clone(), &name), Arc::new(TokenReviews(client)), Some(registrar))
         }
-        None => (bundles::from_folder(arguments.config_dir.unwrap_or_default()), Arc::new(StaticTokens)),
+        None => (bundles::from_folder(arguments.config_dir.unwrap_or_default()), Arc::new(StaticTokens), None),
     };
     let Some(bundles) = stop.run_until_cancelled(bundles::follow(files)).await else { return Ok(()) };
     let bundles = bundles?;
@@ -92,7 +95,8 @@ async fn serve(arguments: Arguments, stop: CancellationToken) -> anyhow::Result<
     let (web, control, health) =
         (bind(arguments.listen)?, bind(arguments.control_listen)?, bind(arguments.health_listen)?);
     tracing::info!(realm = %bundles.borrow().settings.id, "serving");
-    let options = Options { bundles, store: Arc::new(store), attestor, web: vec![web], control, health: Some(health) };
+    let options =
+        Options { bundles, store: Arc::new(store), attestor, registrar, web: vec![web], control, health: Some(health) };
     Ok(rollcall_server::run(options, stop).await?)
 }
 

@@ -7,6 +7,7 @@ mod notices;
 mod tests;
 mod tokens;
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
@@ -15,11 +16,14 @@ pub(crate) use lists::{Lists, News};
 use notices::Notices;
 use rollcall_protocol::control::Position;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
-use rollcall_protocol::stored::{self, Ending, IssuedCertificate, SignOn};
+use rollcall_protocol::stored::{self, Ending, IssuedCertificate, RotationRequest, SignOn};
 use rollcall_protocol::time::Timestamp;
 use rollcall_store::{Change, Entry, Revision};
 
 use crate::layout::{self, LiveKey};
+
+/// Sorts sign-ons by when they began, the newest first.
+pub(crate) type Age = (Reverse<u64>, SignOnId);
 
 #[derive(Default)]
 pub(crate) struct Table {
@@ -30,7 +34,10 @@ pub(crate) struct Table {
     /// By serial number.
     pub certificates: BTreeMap<String, IssuedCertificate>,
     pub tokens: tokens::Tokens,
+    /// The trust digest of the keys that an administrator wants replaced.
+    pub rotation_request: String,
     rows: BTreeMap<SignOnId, Row>,
+    by_age: BTreeMap<Age, Arc<SignOn>>,
     /// The rows that are on the allow-lists, by deadline.
     listed: BTreeSet<(Timestamp, SignOnId)>,
     holders: HashMap<PassId, SignOnId>,
@@ -77,6 +84,9 @@ impl Table {
                     self.notices.set(id, pass, entry.and_then(decode), self.holders.contains_key(&pass));
                 }
                 LiveKey::ChangedUser(subject) => self.doubt_user(&subject),
+                LiveKey::RotationRequest => {
+                    self.rotation_request = entry.and_then(decode::<RotationRequest>).unwrap_or_default().trust;
+                }
                 LiveKey::Ending => {
                     entry
                         .and_then(decode)
@@ -104,6 +114,14 @@ impl Table {
 
     pub(crate) fn rows(&self) -> &BTreeMap<SignOnId, Row> {
         &self.rows
+    }
+
+    pub(crate) fn by_age(&self) -> &BTreeMap<Age, Arc<SignOn>> {
+        &self.by_age
+    }
+
+    pub(crate) fn oldest_sign_on_ms(&self) -> Option<u64> {
+        self.by_age.last_key_value().map(|(_, row)| row.created_ms)
     }
 
     pub(crate) fn rows_of<'a>(&'a self, subject: &str) -> impl Iterator<Item = (SignOnId, &'a Row)> {
@@ -147,6 +165,7 @@ impl Table {
             let was_listed = self.listed.remove(&(Timestamp(old.deadline_ms), id));
             self.lists.remove(Some(&*old).filter(|_| was_listed));
             self.by_subject.remove(&(old.subject.clone(), id));
+            self.by_age.remove(&(Reverse(old.created_ms), id));
             for pass in passes(&old) {
                 self.holders.remove(&pass);
                 self.notices.set_held(pass, false);
@@ -159,6 +178,7 @@ impl Table {
             self.notices.set_held(pass, true);
         }
         self.by_subject.insert((new.subject.clone(), id));
+        self.by_age.insert((Reverse(new.created_ms), id), new.clone());
         if new.deadline_ms > now.0 {
             self.listed.insert((Timestamp(new.deadline_ms), id));
             self.lists.add(new);

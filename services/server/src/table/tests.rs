@@ -65,6 +65,7 @@ proptest! {
                         address_apps: gated.iter().map(|&app| APPS[app].to_owned()).collect(),
                         address: format!("192.0.2.{address}"),
                         identity_version: version,
+                        created_ms: now.0,
                         deadline_ms: now.0 + life,
                         ..SignOn::default()
                     };
@@ -94,6 +95,8 @@ proptest! {
                 }
             }
             prop_assert_eq!(filter.list(), &expected(APPS[0], settings.get(&app), &store, now));
+            prop_assert_eq!(table.oldest_sign_on_ms(), store.values().map(|row| row.created_ms).min());
+            prop_assert_eq!(table.by_age().len(), store.len());
         }
     }
 }

@@ -17,7 +17,7 @@ use crate::output::Format;
 pub(crate) struct Args {
     #[command(subcommand)]
     pub(super) command: Command,
-    /// With several built-in stores: which one. An upstream provider's users can be listed and deleted too
+    /// With several built-in stores: which one. A file's users can be listed too, and an upstream provider's also deleted
     #[arg(long, global = true, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
     pub(super) store: Option<String>,
     #[command(flatten)]
@@ -36,6 +36,8 @@ pub(super) enum Command {
         #[arg(long, value_parser = NonEmptyStringValueParser::new())]
         group: Option<String>,
     },
+    /// Show a user of any store, with their second factors and the apps that they may enter
+    Show { user: String },
     /// Add a user, and print a link by which they set their password
     Add {
         username: String,

@@ -10,7 +10,7 @@ use arguments::{Change, Command};
 use rollcall_client::{Agent, Error};
 use rollcall_protocol::client::user_request::Action;
 use rollcall_protocol::client::{
-    PasswordLinkOrder, UserDetails, UserEdit, UserQuery, UserReply, UserRequest, reply, request,
+    PasswordLinkOrder, UserDetails, UserEdit, UserLookup, UserQuery, UserReply, UserRequest, reply, request,
 };
 use rollcall_protocol::time::millis;
 
@@ -29,6 +29,7 @@ pub(crate) async fn run(Args { command, store, which, output }: Args) -> Outcome
     let switch = |user, disabled| Action::Edit(UserEdit { user, disabled: Some(disabled), ..UserEdit::default() });
     let (verb, action) = match command {
         Command::List { search, group } => return store.list(search, group).await,
+        Command::Show { user } => return store.show(user).await,
         Command::Import { file, encoding } => return import::run(&store, &file, encoding).await,
         Command::Groups(command) => return groups::run(&store, command).await,
         Command::Add { username, details, group, no_link } => {
@@ -64,6 +65,14 @@ impl Store {
             reply::Outcome::Users(reply) => Ok(reply),
             _ => Err(unexpected()),
         }
+    }
+
+    async fn show(&self, user: String) -> Outcome {
+        let name = if self.name.is_empty() { user } else { format!("{}:{user}", self.name) };
+        let lookup = request::Action::ShowUser(UserLookup { name, ..UserLookup::default() });
+        let reply::Outcome::Profile(profile) = self.agent.administer(lookup).await? else { return Err(unexpected()) };
+        show::profile(self.output, &profile);
+        Ok(())
     }
 
     async fn list(&self, search: Option<String>, group: Option<String>) -> Outcome {

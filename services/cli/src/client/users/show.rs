@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rollcall_protocol::client::{UserReply, UserSummary};
+use rollcall_protocol::client::{UserProfile, UserReply, UserSummary};
 use rollcall_runtime::clock;
 use serde_json::{Value, json};
 
@@ -16,6 +16,29 @@ pub(super) fn list(format: Format, reply: &UserReply) {
             table::print(["USER", "NAME", "EMAIL", "STATE", "LAST LOGIN", "GROUPS"], reply.users.iter().map(row));
         }
     }
+}
+
+pub(super) fn profile(format: Format, profile: &UserProfile) {
+    let user = profile.summary.clone().unwrap_or_default();
+    let factors = Vec::from_iter(profile.factors.iter().map(|factor| factor.method.as_str()));
+    let apps = Vec::from_iter(profile.apps.iter().map(|app| app.id.as_str()));
+    if format == Format::Json {
+        let user = describe(&profile.store, &user);
+        let all = json!({"user": user, "admin": profile.is_admin, "factors": factors, "apps": apps});
+        return output::say(format_args!("{all:#}"));
+    }
+    let details = user.details.unwrap_or_default();
+    let lines = [
+        ("Stable id", profile.subject.clone()),
+        ("Name", details.name),
+        ("Email", details.email),
+        ("Disabled", details.disabled.to_string()),
+        ("Admin", profile.is_admin.to_string()),
+        ("Groups", details.groups.join(",")),
+        ("Factors", if profile.factors_unreadable { "sealed with other keys".into() } else { factors.join(",") }),
+        ("Apps", apps.join(",")),
+    ];
+    table::print(["User", &profile.username], lines.map(|(label, value)| [label.to_owned(), value]));
 }
 
 pub(super) fn changed(format: Format, verb: &str, reply: &UserReply) {

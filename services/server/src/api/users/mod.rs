@@ -2,6 +2,7 @@
 
 mod groups;
 mod messages;
+mod profile;
 
 use std::time::Duration;
 
@@ -9,13 +10,13 @@ use futures::{StreamExt, TryStreamExt};
 pub(super) use messages::describe;
 use messages::{apply, new_user, summary};
 use rollcall_identity::{BuiltIn, MAX_LINK_LIFETIME, Records, Rejection};
-use rollcall_protocol::client::refusal::Reason;
 use rollcall_protocol::client::user_request::Action;
 use rollcall_protocol::client::{PasswordLinkOrder, Refusal, UserDetails, UserEdit, UserQuery, UserReply, UserRequest};
 use rollcall_protocol::stored::StoredUser;
 use rollcall_runtime::clock;
 
 use super::admin::{Admin, PAGE};
+use super::invalid;
 use crate::accounts::password_link;
 use crate::rules::Cause;
 use crate::server::Failure;
@@ -25,6 +26,9 @@ const WRITES_AT_ONCE: usize = 16;
 
 impl Admin<'_> {
     pub(super) async fn users(&self, request: &UserRequest) -> Result<UserReply, Refusal> {
+        if let Some((Action::List(query), users)) = request.action.as_ref().zip(self.file_users(&request.store)) {
+            return Ok(UserReply { store: request.store.clone(), ..list(users, query) });
+        }
         let records = self.records(&request.store)?;
         let built_in = || {
             let store = self.live.realm.accounts.built_in(records.store_name());
@@ -33,7 +37,7 @@ impl Admin<'_> {
             })
         };
         let reply = match request.action.as_ref().ok_or_else(super::malformed)? {
-            Action::List(query) => list(records, query).await?,
+            Action::List(query) => list(records.all().await.map_err(Failure::from)?, query),
             Action::Add(details) => add(built_in()?, details).await?,
             Action::Edit(edit) => self.edit_user(&built_in()?.records, edit).await?,
             Action::Delete(user) => self.delete_user(records, user).await?,
@@ -107,17 +111,18 @@ impl Admin<'_> {
     }
 }
 
-async fn list(records: &Records, query: &UserQuery) -> Result<UserReply, Refusal> {
+/// `all` are in the order of their names.
+fn list(all: Vec<(String, StoredUser)>, query: &UserQuery) -> UserReply {
     let (search, after) = (query.search.to_lowercase(), query.after.to_lowercase());
     let matches = |(_, user): &(String, StoredUser)| {
         user.folded_name > after
             && (query.group.is_empty() || user.groups.contains(&query.group))
             && [&user.username, &user.name, &user.email].iter().any(|text| text.to_lowercase().contains(&search))
     };
-    let mut found = records.all().await.map_err(Failure::from)?.into_iter().filter(matches);
+    let mut found = all.into_iter().filter(matches);
     // A user can take 64 KiB, and a client reads 16 MiB.
     let users = found.by_ref().take(PAGE / 5).map(|(id, user)| summary(id, user)).collect();
-    Ok(UserReply { users, more: found.next().is_some(), ..UserReply::default() })
+    UserReply { users, more: found.next().is_some(), ..UserReply::default() }
 }
 
 async fn add(store: &BuiltIn, details: &UserDetails) -> Result<UserReply, Refusal> {
@@ -159,10 +164,6 @@ async fn find(records: &Records, typed: &str) -> Result<(String, StoredUser), Re
 
 fn one(id: String, user: StoredUser) -> UserReply {
     UserReply { users: vec![summary(id, user)], ..UserReply::default() }
-}
-
-fn invalid(why: impl Into<String>) -> Refusal {
-    Refusal::new(Reason::Other, why)
 }
 
 fn refusal(rejection: Rejection) -> Refusal {

@@ -135,7 +135,7 @@ fn settings(alice_is_disabled: bool) -> RealmSettings {
 
 fn serve(bundle: ServerBundle, store: &Arc<Watched>) -> Arc<Server> {
     let (server, writes) =
-        Server::new(Arc::new(bundle), store.clone(), Arc::new(StaticTokens), Default::default()).unwrap();
+        Server::new(Arc::new(bundle), store.clone(), Arc::new(StaticTokens), None, Default::default()).unwrap();
     tokio::spawn(writes.run());
     server
 }

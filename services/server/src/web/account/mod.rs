@@ -80,7 +80,7 @@ impl Visit {
     }
 }
 
-fn log_in(next: &str, more: &str) -> Stop {
+pub(crate) fn log_in(next: &str, more: &str) -> Stop {
     Stop(Box::new(redirect(&format!("/login?next={}{more}", byte_serialize(next.as_bytes()).collect::<String>()))))
 }
 

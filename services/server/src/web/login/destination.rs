@@ -48,7 +48,9 @@ impl<'a> Destination<'a> {
         if let Some(next) = next.filter(|next| *next == "/device" || next.starts_with("/client?")) {
             return Ok(Self::Approval(next.to_owned()));
         }
-        if let Some(next) = next.filter(|next| next.starts_with("/account") && !next.contains("..")) {
+        if let Some(next) =
+            next.filter(|next| ["/account", "/admin"].iter().any(|own| next.starts_with(own)) && !next.contains(".."))
+        {
             return Ok(Self::Account { path: next.to_owned(), changes_factors: !query.get("fresh").is_empty() });
         }
         if let Some(errand) = visit.realm.keys().open_message::<Errand>(ERRAND_PURPOSE, query.get("errand"))
