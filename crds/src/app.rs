@@ -236,6 +236,9 @@ pub struct Filter {
     /// Also admits anyone at the address of a signed-on user who may use the app. Behind NAT, addresses are shared.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub by_address: Option<ByAddress>,
+    /// For an app with a login of its own: the realm keeps each user's account, and logs them in with it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub login: Option<crate::OwnLogin>,
     /// Takes users' passwords by HTTP Basic, unless they need a second factor. The filter then sees those passwords.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub basic_auth: bool,

@@ -11,7 +11,7 @@ use crate::app::{BY_ADDRESS_PORT, GATEWAY_ONLY, HTTP_ONLY, NOT_BESIDE_GATEWAY};
 use crate::{Capture, Filter, Headers, Protocol, rules};
 
 /// Headers that frame or route a request, or that the filter writes for another purpose.
-const TAKEN_HEADERS: &str = "authorization connection content-length content-type cookie expect forwarded host \
+pub(super) const TAKEN_HEADERS: &str = "authorization connection content-length content-type cookie expect forwarded host \
     keep-alive origin proxy-authorization proxy-connection te trailer transfer-encoding upgrade x-forwarded-for \
     x-forwarded-host x-forwarded-port x-forwarded-proto x-real-ip x-rollcall-assertion";
 
@@ -21,6 +21,7 @@ pub(super) fn settings(problems: &mut Problems, spec: &Filter, stores: &[StoreSe
     check_protocol(problems, spec);
     let origin = |text: &str| values::origin(text, &["https", "http"]).map(|url| url.origin().ascii_serialization());
     let fail_closed_after = spec.fail_closed_after.as_deref();
+    let headers = headers(problems, &spec.headers.clone().unwrap_or_default(), stores);
     ProxySettings {
         port: spec.port,
         protocol: if spec.protocol == Protocol::Tcp { AppProtocol::Tcp } else { AppProtocol::Http },
@@ -33,7 +34,8 @@ pub(super) fn settings(problems: &mut Problems, spec: &Filter, stores: &[StoreSe
         ),
         idle_timeout: problems.duration("spec.filter.idleTimeout", spec.idle_timeout.as_deref(), rules::IDLE_TIMEOUT),
         upstream_http2: spec.upstream_http2,
-        headers: headers(problems, &spec.headers.clone().unwrap_or_default(), stores),
+        login: super::own_login::settings(problems, spec, &headers),
+        headers,
         trusted_proxies: problems.proxies("spec.filter", &spec.trusted_proxies, spec.proxy_protocol),
         proxy_protocol: spec.proxy_protocol,
         by_address: spec.by_address.map(|by_address| ByAddress { port: by_address.port }),

@@ -17,6 +17,7 @@ mod ldap;
 mod methods;
 mod newcomer;
 mod oidc;
+mod own_login;
 mod pki;
 mod portal;
 mod problem;

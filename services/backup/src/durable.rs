@@ -14,12 +14,14 @@ pub const FAVOURITES: &str = "favourites/";
 pub const CERTIFICATES: &str = "live/certificates/";
 pub const TOKENS: &str = "live/tokens/";
 pub const FACTORS: &str = "factors/";
+pub const VAULT: &str = "vault/";
 
 /// All that a backup holds of the store, and all that a restore may write.
 const DURABLE: &[Kind] = &[
     Kind { prefix: FAVOURITES, facts: lasting::<stored::Favourites> },
     Kind { prefix: CERTIFICATES, facts: certificate },
     Kind { prefix: FACTORS, facts: factors },
+    Kind { prefix: VAULT, facts: lasting::<stored::VaultEntry> },
     Kind { prefix: USERS, facts: lasting::<StoredUser> },
     Kind { prefix: FIRST_ADMINS, facts: lasting::<String> },
     Kind { prefix: TOKENS, facts: token },

@@ -19,6 +19,7 @@ pub mod signing;
 pub mod status;
 pub mod time;
 pub mod token;
+pub mod vault;
 
 /// The messages between clients and servers.
 pub mod client {

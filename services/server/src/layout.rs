@@ -87,6 +87,10 @@ pub(crate) fn favourites(handle: [u8; 16]) -> String {
     format!("{}{}", rollcall_backup::FAVOURITES, crypto::hex(&handle))
 }
 
+pub(crate) fn vault(app: &AppId, subject: &str) -> String {
+    format!("{}{app}/{}", rollcall_backup::VAULT, crypto::hex(&rollcall_factors::handle(subject)))
+}
+
 pub(crate) fn code_failures(handle: [u8; 16]) -> String {
     format!("failures/code/{}", crypto::hex(&handle))
 }

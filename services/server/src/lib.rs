@@ -29,6 +29,7 @@ mod telemetry;
 mod throttle;
 mod turns;
 mod upkeep;
+mod vault;
 mod view;
 mod web;
 mod writer;

@@ -12,6 +12,7 @@ use rollcall_protocol::control::{
     Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, PresentReply, PresentRequest,
     ProxyTicketRequest, Pull, RedeemReply, RedeemRequest, SignedUpdate,
 };
+use rollcall_protocol::control::{VaultReply, VaultRequest};
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::list::{AllowList, Publisher};
 use rollcall_runtime::clock;
@@ -78,6 +79,10 @@ impl Control for StandIn {
     }
 
     async fn identify(&self, _: Request<PassRequest>) -> Reply<Identity> {
+        Err(Status::unimplemented(""))
+    }
+
+    async fn vault(&self, _: Request<VaultRequest>) -> Reply<VaultReply> {
         Err(Status::unimplemented(""))
     }
 

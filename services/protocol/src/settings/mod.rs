@@ -3,6 +3,7 @@
 mod cas;
 mod front_ends;
 mod oidc;
+mod own_login;
 mod portal;
 mod remote;
 mod saml;
@@ -13,6 +14,7 @@ use std::time::Duration;
 pub use cas::*;
 pub use front_ends::*;
 pub use oidc::*;
+pub use own_login::*;
 pub use portal::*;
 pub use remote::*;
 pub use saml::*;
@@ -244,6 +246,8 @@ pub struct ProxySettings {
     pub trusted_proxies: TrustedProxies,
     pub proxy_protocol: bool,
     pub by_address: Option<ByAddress>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub login: Option<OwnLogin>,
     #[serde(default)]
     pub credentials: CredentialSettings,
 }

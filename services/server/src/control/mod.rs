@@ -13,6 +13,7 @@ use rollcall_protocol::control::{
     Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, PresentReply, PresentRequest,
     ProxyTicketRequest, Pull, RedeemReply, RedeemRequest, SignedUpdate,
 };
+use rollcall_protocol::control::{VaultReply, VaultRequest};
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::methods::Proofs;
 use rollcall_protocol::stored::LoginTicket;
@@ -109,6 +110,11 @@ impl Control for Connection {
 
     async fn redeem_proxy_ticket(&self, request: Request<ProxyTicketRequest>) -> Reply<RedeemReply> {
         self.server.redeem_proxy_ticket(self.app()?, self.peer, request.get_ref()).await.map(Response::new)
+    }
+
+    async fn vault(&self, request: Request<VaultRequest>) -> Reply<VaultReply> {
+        let (id, _) = self.holder(&request.get_ref().pass).await?.ok_or(Failure::Ended)?;
+        Ok(Response::new(self.server.answer_for_vault(self.app()?, id, request.get_ref()).await?))
     }
 
     async fn present(&self, request: Request<PresentRequest>) -> Reply<PresentReply> {
