@@ -18,7 +18,7 @@ help: ## List these targets
 meanwhile = nice -n 19 $(MAKE) $(2) >"$(CACHE)/$(2).log" 2>&1 & \
   $(MAKE) $(1); failed=$$?; wait $$! || failed=1; cat "$(CACHE)/$(2).log"; exit $$failed
 
-test: build-tools etcd-and-helm ## Install what is missing, then run every check and test
+test: build-tools cluster-basics ## Install what is missing, then run every check and test
 	$(call meanwhile,test-unit test-e2e,cluster-tools)
 	$(MAKE) cluster-parts
 	$(call meanwhile,--assume-old=cluster-parts test-cluster,lint)
@@ -35,7 +35,7 @@ lint: build-tools check-crds lint-chart ## Formatting, clippy, shellcheck, the c
 test-unit: build-tools ## Unit and property tests, in seconds
 	cargo test --locked --workspace --lib --bins
 
-test-e2e: build-tools etcd-and-helm ## Real processes, etcd and Chromium; SUITES='client realm' and TESTS=NAME pick some
+test-e2e: build-tools cluster-basics ## Real processes, etcd and Chromium; SUITES='client realm' and TESTS=NAME pick some
 	.ci/install age chromium chromium-driver curl fonts-liberation libfaketime nginx-light opensc openssh-client \
 	  openssh-server openssl perl postgresql softhsm2
 	cargo build --locked --workspace --bins

@@ -12,14 +12,14 @@ GENERATE := PATH="$(CARGO_TARGET_DIR)/debug/examples:$(CLUSTER)/bin:$$PATH" depl
 CLUSTER_TESTS := PATH="$(CLUSTER)/bin:$$PATH" ROLLCALL_TEST_FIXTURES="$(CLUSTER)" RUST_TEST_THREADS=64 \
   cargo test --locked --workspace --test cluster
 
-.PHONY: image generator manifests check-crds etcd-and-helm cluster-tools lint-chart test-images cluster-parts test-cluster
+.PHONY: image generator manifests check-crds cluster-basics cluster-tools lint-chart test-images cluster-parts test-cluster
 
 image: ## Write the image of all programs as an OCI archive: make image IMAGE=NAME:TAG ARCHIVE=FILE
 	.ci/install binutils build-essential ca-certificates jq libprotobuf-dev protobuf-compiler umoci
 	cargo build --locked --workspace --bins --profile $(PROFILE)
 	deploy/build-image "$(IMAGE)" "$(ARCHIVE)" $(PROGRAMS:%="$(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)/%") -- rollcall
 
-generator: build-tools etcd-and-helm
+generator: build-tools cluster-basics
 	cargo build --locked --workspace --example generate-crds
 
 manifests: generator ## Regenerate the CRDs and deploy/rollcall.yaml
@@ -31,15 +31,15 @@ check-crds: generator ## Fail if the CRDs or deploy/rollcall.yaml are out of dat
 	  diff -ru $$path "$(CACHE)/generated/$$path" || { echo "$$path is out of date: run make manifests"; exit 1; }; \
 	done
 
-etcd-and-helm:
+cluster-basics:
 	.ci/install ca-certificates jq
 	command -v go >/dev/null || .ci/install golang-go
 	$(HARNESS)/with-go $(HARNESS)/build "$(CLUSTER)" basics
 
-cluster-tools: etcd-and-helm ## Build Kubernetes, etcd and Helm for the tests, once
+cluster-tools: cluster-basics ## Build Kubernetes, etcd and Helm for the tests, once
 	$(HARNESS)/with-go $(HARNESS)/build "$(CLUSTER)" node
 
-lint-chart: etcd-and-helm ## Lint the Helm chart
+lint-chart: cluster-basics ## Lint the Helm chart
 	"$(CLUSTER)/bin/helm" lint --strict --quiet charts/rollcall --kube-version 1.33.0 --set 'namespaces={sso}'
 
 test-images: cluster-tools ## Write the images that the cluster tests run

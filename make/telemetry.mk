@@ -28,7 +28,7 @@ prometheus:
 	command -v prometheus >/dev/null || .ci/install prometheus
 	command -v promtool >/dev/null || .ci/install promtool
 
-measure-telemetry: build-tools etcd-and-helm ## Measure the CPU time that telemetry costs a release build of the filter
+measure-telemetry: build-tools cluster-basics ## Measure the CPU time that telemetry costs a release build of the filter
 	.ci/install wrk
 	cargo build --locked --release --package rollcall-filter
 	cargo build --locked --workspace --bins --example telemetry-cost
