@@ -12,6 +12,7 @@ use http::{HeaderMap, StatusCode, Uri};
 use rollcall_pages::Notice;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::SignOnId;
+use rollcall_protocol::kiosks::rests_on_address;
 use rollcall_protocol::origin::is_same_origin;
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
@@ -157,7 +158,9 @@ impl Visit {
             live.seen(self);
             Ok(())
         });
-        edited.await.map(|(live, ())| Some(live)).map_err(|failure| self.failed(failure))
+        let (live, ()) = edited.await.map_err(|failure| self.failed(failure))?;
+        // A kiosk's sign-on ends when it moves, and must not serve even this request.
+        if rests_on_address(&live.row) { self.sign_on().await } else { Ok(Some(live)) }
     }
 
     /// `None` if it is a proxy's.
