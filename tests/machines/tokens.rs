@@ -91,6 +91,10 @@ async fn a_token_ends_with_its_time_its_user_or_the_consent_of_the_app_or_realm(
 
     let (brief, unused) = (create(&alice, "--app wiki --lifetime 1s").await, create(&alice, "--app wiki").await);
     await_status(wiki.at("/who"), &["--oauth2-bearer", &brief], 401).await;
+    // The filter may have known that one, and refused it without asking.
+    let late = create(&alice, "--app wiki --lifetime 1s").await;
+    eventually("it expires", async || names(&alice, "token list").await.len() == 1).await;
+    assert_eq!(curl(wiki.at("/who"), &["--oauth2-bearer", &late]).await.status, 401);
     site.await_audit(&["login", "token", "expired"]).await;
 
     // Enabling the user again brings no token back, even one that nobody tried meanwhile.

@@ -84,8 +84,6 @@ async fn it_conforms_from_the_domain_root_and_honours_expiry() {
         slapd.modify(&change(ZOE, "accountExpires", expires));
         assert_eq!(store.by_name("zoë").await.unwrap().unwrap().disabled, is_over);
     }
-    slapd.modify(&change(ZOE, "departmentNumber;range=0-1499", "the first of many"));
-    assert_fails(store.by_name("zoë").await, "too many values");
     slapd.modify("dn: cn=1,ou=people,dc=example,dc=com\nchangetype: modify\ndelete: userAccountControl\n");
     assert_fails(store.log_in("ada", PASSWORD).await, "no usable userAccountControl");
 }

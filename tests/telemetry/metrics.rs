@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use http::Method;
+use rollcall_protocol::settings::StoreSettings;
 use rollcall_telemetry::{Telemetry, operator};
 use rollcall_tests::prometheus::{Prometheus, Target};
 use rollcall_tests::{PASSWORD, Signal, Visitor, eventually, free_port, settings, wait_for_port};
@@ -24,6 +25,11 @@ fn act_as_operator() {
 async fn every_panel_has_data_from_a_prometheus_that_scraped_a_working_realm() {
     let mut observed = Observed::start(2, Vec::new()).await;
     observed.world.realm.change_app(&observed.wiki, |app| app.cas = Some(Default::default())).await;
+    let absent = serde_json::json!({"ldap": {
+        "urls": [format!("ldaps://localhost:{}", free_port())], "users": {"baseDn": "dc=example,dc=com"},
+    }});
+    let directory = crate::spec::compile(absent, &[]).unwrap();
+    observed.world.realm.change(|realm| realm.stores.push(StoreSettings { primary: false, ..directory })).await;
     observed.world.realm.etcd.syncs_to_disk = true;
     observed.world.realm.etcd.restart().await;
     let (realm, name) = (&observed.world.realm, || Some("sso/corp".to_owned()));

@@ -28,7 +28,6 @@ attributetype (1.2.840.113556.1.4.656 NAME 'userPrincipalName' SUP name)
 attributetype (1.2.840.113556.1.4.782 NAME 'objectCategory' SUP name)
 objectclass (1.2.840.113556.1.5.9 NAME 'user' SUP top STRUCTURAL)
 objectclass (1.2.840.113556.1.5.8 NAME 'group' SUP top STRUCTURAL)
-attributeoptions range=
 modulepath /usr/lib/ldap
 moduleload back_mdb
 moduleload ppolicy

@@ -76,3 +76,31 @@ pub(super) fn wanted(users: &LdapUserSettings) -> Vec<&str> {
     let lists = users.login_attributes.iter().chain(&users.name_attributes).chain(users.attributes.values());
     lists.chain([&users.id_attribute, &users.email_attribute]).map(String::as_str).chain(PASSWORD_TIMES).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// slapd cannot be made to answer in ranges.
+    #[test]
+    fn a_part_of_an_attribute_is_never_taken_for_the_whole() {
+        let users = LdapUserSettings {
+            base_dn: String::new(),
+            filter: String::new(),
+            disabled_filter: None,
+            login_attributes: Vec::new(),
+            id_attribute: "objectGUID".into(),
+            username_attribute: "uid".into(),
+            name_attributes: Vec::new(),
+            email_attribute: "mail".into(),
+            attributes: [("roles".into(), "memberOf".into())].into(),
+        };
+        let account = |name: &str| {
+            let attrs = [("uid", "ada"), (name, "first")].map(|(name, value)| (name.into(), vec![value.into()])).into();
+            Entry::new(SearchEntry { dn: "cn=1".into(), attrs, bin_attrs: HashMap::new() }, None)
+                .account("1".into(), &users)
+        };
+        assert_eq!(account("memberOf").unwrap().attributes["roles"], ["first"]);
+        assert!(account("memberOf;Range=0-1499").unwrap_err().to_string().contains("too many values"));
+    }
+}
