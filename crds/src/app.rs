@@ -69,10 +69,16 @@ pub struct ProtectedAppSpec {
     /// Makes the app a SAML 2.0 service provider.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub saml: Option<Saml>,
+    /// Users' names and roles in this app, which its filter, cas, oidc and saml all release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub accounts: Option<crate::AppAccounts>,
+    /// Tells the app when a user gains, changes or loses access.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub provisioning: Option<crate::Provisioning>,
     /// What cas, oidc and saml tell the app of a user, besides their username and stable id.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub release: Option<Release>,
-    /// How the realm's servers reach the app, for cas, oidc and saml.
+    /// How the realm's servers reach the app, for cas, oidc, saml and provisioning.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub back_channel: Option<BackChannel>,
 }
@@ -298,6 +304,9 @@ pub struct Headers {
     /// Carries the user's stable id. The default is X-Rollcall-Subject.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub subject: Option<String>,
+    /// Carries the user's roles in this app, separated by commas. The default is X-Rollcall-Roles.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub roles: Option<String>,
     /// The groups that the app is told of, as names or as prefixes such as "wiki-*". By default all.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 1000), inner(length(min = 1, max = 320)))]

@@ -5,6 +5,7 @@
 
 mod accounts;
 mod app;
+mod app_accounts;
 mod cas;
 pub mod compile;
 mod credentials;
@@ -26,6 +27,7 @@ mod store_timing;
 
 pub use accounts::*;
 pub use app::*;
+pub use app_accounts::*;
 pub use cas::*;
 pub use credentials::*;
 pub use front_ends::*;

@@ -27,6 +27,7 @@ pub(crate) const IDLE_TIMEOUT: Span = Span::seconds(HOUR, 1, YEAR);
 pub(crate) const OIDC_TOKEN_LIFETIME: Span = Span::seconds(300, 10, MAX_TOKEN_LIFETIME.as_secs());
 pub(crate) const STORE_TIMEOUT: Span = Span::seconds(5, 1, HOUR);
 pub(crate) const REREAD_INTERVAL: Span = Span::seconds(60, 1, 24 * HOUR);
+pub(crate) const RECONCILE_INTERVAL: Span = Span::seconds(600, 1, 168 * HOUR);
 pub(crate) const OUTAGE_GRACE: Span = Span::seconds(15 * 60, 1, 168 * HOUR);
 pub(crate) const AUTHORITY_LIFETIME: Span = Span::seconds(YEAR, 60, 20 * YEAR);
 pub(crate) const LEAF_LIFETIME: Span = Span::seconds(24 * HOUR, 60, YEAR);

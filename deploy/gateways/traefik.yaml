@@ -19,6 +19,7 @@ http:
           - X-Forwarded-Email
           - X-Forwarded-Groups
           - X-Rollcall-Groups-Omitted
+          - X-Rollcall-Roles
           - X-Rollcall-Subject
           # The app's own cookies and credentials, without Rollcall's.
           - Cookie

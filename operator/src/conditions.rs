@@ -14,8 +14,8 @@ use crate::fault::Fault;
 use crate::json::Fields;
 
 const READY: &str = "Ready";
-/// These tell of a risk that its owner may have chosen, so they do not count towards Ready.
-const ADVICE: [&str; 2] = ["NoBypass", "SidecarsCurrent"];
+/// These tell of a risk that its owner may have chosen, or of work away from logins, so they do not count towards Ready.
+const ADVICE: [&str; 3] = ["NoBypass", "SidecarsCurrent", "Provisioned"];
 /// An event's note holds 1 KiB.
 const MAX_MESSAGE_BYTES: usize = 1000;
 

@@ -125,6 +125,22 @@ tests:
             exp_annotations:
               summary: apps/wiki does not take logout notices, so its sessions outlive their sign-ons.
 
+  - name: an app refuses a change briefly, and later for good
+    interval: 1m
+    input_series:
+      - series: 'rollcall_provisioning_accounts{rollcall_realm="sso/corp", rollcall_app="apps/wiki", state="failing"}'
+        values: 1x5 0x20 2x30
+      - series: 'rollcall_provisioning_accounts{rollcall_realm="sso/corp", rollcall_app="apps/wiki", state="active"}'
+        values: 9x57
+    alert_rule_test:
+      - {eval_time: 20m, alertname: RollcallProvisioningStuck, exp_alerts: []}
+      - eval_time: 50m
+        alertname: RollcallProvisioningStuck
+        exp_alerts:
+          - exp_labels: {severity: warning, rollcall_realm: sso/corp, rollcall_app: apps/wiki, state: failing}
+            exp_annotations:
+              summary: 2 account(s) of apps/wiki are failing, so leavers may still be active there.
+
   - name: the history sheds load, and later standard output does
     interval: 1m
     input_series:

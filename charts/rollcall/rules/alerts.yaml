@@ -76,6 +76,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: '{{ $labels.rollcall_app }} does not take logout notices, so its sessions outlive their sign-ons.'
+      - alert: RollcallProvisioningStuck
+        expr: max by (rollcall_realm, rollcall_app, state) (rollcall_provisioning_accounts{state=~"failing|withheld"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $value }} account(s) of {{ $labels.rollcall_app }} are {{ $labels.state }}, so leavers may still be active there.'
       - alert: RollcallPodsMissingFilter
         expr: max by (rollcall_realm, rollcall_app) (rollcall_operator_pods{state="missing"}) > 0
         for: 5m

@@ -6,7 +6,7 @@ use url::Url;
 use super::addresses::Claim;
 use super::credentials::service_accounts;
 use super::problem::{Problem, Problems, Reason};
-use super::{cas, filter, front_ends, oidc, saml, values};
+use super::{app_accounts, cas, filter, front_ends, oidc, saml, values};
 use crate::app::{FRONT_ENDS_ONLY, HTTP_ONLY, NO_FILTER, RULES_UNENFORCED, SCHEME_AND_PROTOCOL};
 use crate::{Access, ProtectedApp, ProtectedAppSpec, Protocol, rules};
 
@@ -63,7 +63,9 @@ pub(super) fn settings(
     let saml = spec.saml.as_ref().and_then(|spec| saml::settings(problems, spec, &claim));
 
     let release = front_ends::release(problems, spec.release.as_ref(), stores);
-    saml.iter().for_each(|saml| saml::check_release(problems, saml, &release));
+    saml.iter().for_each(|saml| saml::check_release(problems, saml, &app_accounts::release_with_roles(&release, spec)));
+    let accounts = spec.accounts.as_ref().map(|spec| app_accounts::accounts(problems, spec, stores));
+    let provisioning = app_accounts::provisioning(problems, spec, &claim);
     let back_channel = spec.back_channel.as_ref().map(|spec| front_ends::back_channel(problems, spec, &claim));
     let (url, display_name, back_channel) = (url?, display_name?, back_channel.unwrap_or_default());
     Some(AppSettings {
@@ -77,6 +79,8 @@ pub(super) fn settings(
         cas,
         oidc,
         saml,
+        accounts,
+        provisioning,
         release,
         back_channel,
     })
@@ -93,8 +97,9 @@ fn refuse_idle_sections(problems: &mut Problems, spec: &ProtectedAppSpec) {
     );
     let sees_paths = spec.filter.is_some() || spec.cas.is_some() || !has_front_end;
     problems.require(sees_paths || spec.access.rules.is_empty(), "spec.access.rules", RULES_UNENFORCED);
-    problems.require(has_front_end || spec.release.is_none(), "spec.release", FRONT_ENDS_ONLY);
-    problems.require(has_front_end || spec.back_channel.is_none(), "spec.backChannel", FRONT_ENDS_ONLY);
+    let is_called = has_front_end || spec.provisioning.is_some();
+    problems.require(is_called || spec.release.is_none(), "spec.release", FRONT_ENDS_ONLY);
+    problems.require(is_called || spec.back_channel.is_none(), "spec.backChannel", FRONT_ENDS_ONLY);
 }
 
 fn refuse_reserved(problems: &mut Problems, spec: &ProtectedAppSpec) {

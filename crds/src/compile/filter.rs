@@ -88,6 +88,7 @@ fn headers(problems: &mut Problems, spec: &Headers, stores: &[StoreSettings]) ->
     let email = name("email", &spec.email, "X-Forwarded-Email");
     let groups = name("groups", &spec.groups, "X-Forwarded-Groups");
     let subject = name("subject", &spec.subject, "X-Rollcall-Subject");
+    let roles = name("roles", &spec.roles, &HeaderSettings::default_roles());
 
     let patterns = spec.release_groups.as_deref();
     let release_groups =
@@ -95,5 +96,5 @@ fn headers(problems: &mut Problems, spec: &Headers, stores: &[StoreSettings]) ->
     let max_groups_bytes = usize::from(spec.max_groups_bytes.unwrap_or(4096));
     let in_range = (64..=32768).contains(&max_groups_bytes);
     problems.require(in_range, "spec.filter.headers.maxGroupsBytes", "this is out of range; write 64 to 32768");
-    HeaderSettings { user, email, groups, subject, release_groups, max_groups_bytes }
+    HeaderSettings { user, email, groups, subject, roles, release_groups, max_groups_bytes }
 }

@@ -15,7 +15,7 @@ pub(super) fn release(problems: &mut Problems, spec: Option<&crate::Release>, st
 }
 
 /// Such a name is safe as an XML element's, as CAS needs.
-fn attribute(name: &str) -> Result<String, String> {
+pub(super) fn attribute(name: &str) -> Result<String, String> {
     let is_plain = name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-.".contains(letter));
     if name.len() <= 128 && is_plain && name.starts_with(|letter: char| letter.is_ascii_alphabetic()) {
         return Ok(name.to_owned());

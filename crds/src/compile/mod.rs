@@ -4,6 +4,7 @@
 
 mod addresses;
 mod app;
+mod app_accounts;
 mod built_in;
 mod cas;
 mod certificates;
@@ -34,6 +35,7 @@ mod upstream_methods;
 mod values;
 
 pub use app::app_problems;
+pub use app_accounts::with_secrets;
 pub use claims::{Verdict, accepted, apps};
 pub use newcomer::newcomer_problems;
 pub use oidc::with_client_secret;

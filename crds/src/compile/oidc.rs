@@ -10,7 +10,7 @@ use super::addresses::Claim;
 use super::problem::{Problems, Reason};
 use super::{Secrets, Verdict};
 use crate::oidc::{NO_REDIRECT_URI, NO_SECRET};
-use crate::{ClientSecretRef, Oidc, ProtectedApp, SecretKeyRef, rules};
+use crate::{ClientSecretRef, Oidc, ProtectedApp, rules};
 
 const CLIENT_ID: &str = "spec.oidc.clientId";
 const SECRET_REF: &str = "spec.oidc.clientSecretRef";
@@ -48,15 +48,8 @@ pub fn with_client_secret(mut settings: AppSettings, app: &ProtectedApp, secrets
     let (Some(id), Some(reference), Some(client)) = (app.id(), app.client_secret_ref(), &mut settings.oidc) else {
         return Ok(settings);
     };
-    let (ClientSecretRef { name, key, generate }, mut problems) = (reference.clone(), Problems::default());
-    if !secrets.contains_key(&name) {
-        let fix = match generate {
-            true => "only the operator generates one, so outside a cluster add it to the files",
-            false => "create it, or in a cluster set generate: true here",
-        };
-        let message = format!("there is no Secret {name:?} in namespace {}; {fix}", id.namespace());
-        problems.add(Reason::SecretMissing, SECRET_REF, message);
-    } else if let Some(hash) = problems.secret(SECRET_REF, secrets, &SecretKeyRef { name, key }, |it| hash(&id, it)) {
+    let mut problems = Problems::default();
+    if let Some(hash) = problems.apps_secret(SECRET_REF, app, secrets, reference, |it| hash(&id, it)) {
         client.secret = hash;
     }
     problems.finish(Some(settings))
@@ -90,7 +83,7 @@ fn client_id(spec: &Oidc, namespace: &str, name: &str) -> Result<String, String>
     }
 }
 
-fn check_reference(ClientSecretRef { name, key, .. }: &ClientSecretRef) -> Result<(), String> {
+pub(super) fn check_reference(ClientSecretRef { name, key, .. }: &ClientSecretRef) -> Result<(), String> {
     let is_valid = name.len() <= 253 && name.split('.').all(is_label) && is_plain(key, 253);
     is_valid
         .then_some(())

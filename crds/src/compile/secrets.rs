@@ -5,12 +5,34 @@ use std::collections::BTreeMap;
 use rollcall_text::Mistake;
 
 use super::problem::{Problems, Reason, SecretPlace};
-use crate::SecretKeyRef;
+use crate::{ClientSecretRef, ProtectedApp, SecretKeyRef};
 
 /// The data of the Secrets in a realm's namespace, by name and then by key.
 pub type Secrets = BTreeMap<String, BTreeMap<String, Vec<u8>>>;
 
 impl Problems {
+    /// `secrets` are of the app's own namespace.
+    pub(super) fn apps_secret<T>(
+        &mut self,
+        field: &str,
+        app: &ProtectedApp,
+        secrets: &Secrets,
+        reference: &ClientSecretRef,
+        parse: impl FnOnce(&[u8]) -> Result<T, Vec<Mistake>>,
+    ) -> Option<T> {
+        let ClientSecretRef { name, key, generate } = reference.clone();
+        if secrets.contains_key(&name) {
+            return self.secret(field, secrets, &SecretKeyRef { name, key }, parse);
+        }
+        let fix = match generate {
+            true => "only the operator generates one, so outside a cluster add it to the files",
+            false => "create it, or in a cluster set generate: true here",
+        };
+        let namespace = app.metadata.namespace.as_deref().unwrap_or_default();
+        self.add(Reason::SecretMissing, field, format!("there is no Secret {name:?} in namespace {namespace}; {fix}"));
+        None
+    }
+
     pub(super) fn secret<T>(
         &mut self,
         field: &str,

@@ -5,6 +5,7 @@ use rollcall_protocol::ids::AppId;
 use rollcall_protocol::status::{FilterCounts, ServerStatus};
 use serde_json::Value;
 
+use super::provisioned;
 use super::workloads::Workload;
 use crate::conditions::Check;
 use crate::fault::Fault;
@@ -95,6 +96,8 @@ pub fn checks(
         }
         Err(_) => {}
     }
+    let provisioning = serving.and_then(|serving| serving.as_ref().ok()?.provisioning.get(id));
+    checks.extend(provisioning.map(|status| (provisioned::CONDITION, provisioned::check(status))));
     checks
 }
 

@@ -7,6 +7,7 @@ mod gateway;
 mod keeper;
 mod knock;
 mod ports;
+mod provisioned;
 mod upgrades;
 mod workloads;
 

@@ -83,9 +83,9 @@ fn assemble(inputs: &Inputs<'_>, realm: CompiledRealm, frozen: Option<Fault>) ->
 
 fn with_secret(inputs: &Inputs<'_>, id: &AppId, settings: AppSettings) -> Result<AppSettings, Fault> {
     let is_it = |app: &&ProtectedApp| app.id().as_ref() == Some(id);
-    let Some(app) = settings.oidc.as_ref().and_then(|_| inputs.apps.iter().find(is_it)) else { return Ok(settings) };
+    let Some(app) = inputs.apps.iter().find(is_it) else { return Ok(settings) };
     let secrets = inputs.client_secrets.get(id).cloned().transpose()?.unwrap_or_default();
-    compile::with_client_secret(settings, app, &secrets).map_err(|problems| fault(&problems))
+    compile::with_secrets(settings, app, &secrets).map_err(|problems| fault(&problems))
 }
 
 pub fn fault(problems: &[Problem]) -> Fault {

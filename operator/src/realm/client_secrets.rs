@@ -1,4 +1,4 @@
-//! Reads the Secrets of OpenID Connect clients from their apps' namespaces, and creates those that are to be generated.
+//! Reads the Secrets that apps name from their own namespaces, and creates those that are to be generated.
 
 use std::collections::BTreeMap;
 
@@ -23,9 +23,9 @@ pub type ClientSecrets = BTreeMap<AppId, Result<Secrets, Fault>>;
 /// Only for apps that the realm accepts. A failure that may pass fails the whole pass, so that it closes no app.
 pub async fn read(owned: &Owned<'_>, realm: &RealmSettings, apps: &[ProtectedApp]) -> Result<ClientSecrets, Fault> {
     let (verdicts, mut reads) = (compile::apps(realm, apps), Vec::new());
-    for (app, (id, reference)) in apps.iter().filter_map(|app| Some((app, app.id().zip(app.client_secret_ref())?))) {
-        if verdicts.get(&id).is_some_and(Result::is_ok) {
-            reads.push(async move { (id, read_one(owned, app, reference).await) });
+    for (app, id) in apps.iter().filter_map(|app| Some((app, app.id()?))) {
+        if verdicts.get(&id).is_some_and(Result::is_ok) && !app.secret_refs().is_empty() {
+            reads.push(async move { (id, read_all(owned, app).await) });
         }
     }
     let all: ClientSecrets = futures::stream::iter(reads).buffer_unordered(READS_AT_ONCE).collect().await;
@@ -35,11 +35,24 @@ pub async fn read(owned: &Owned<'_>, realm: &RealmSettings, apps: &[ProtectedApp
     }
 }
 
-async fn read_one(owned: &Owned<'_>, app: &ProtectedApp, reference: &ClientSecretRef) -> Result<Secrets, Fault> {
+async fn read_all(owned: &Owned<'_>, app: &ProtectedApp) -> Result<Secrets, Fault> {
+    let mut secrets = Secrets::new();
+    for (field, reference) in app.secret_refs() {
+        secrets.extend(read_one(owned, app, field, reference).await?);
+    }
+    Ok(secrets)
+}
+
+async fn read_one(
+    owned: &Owned<'_>,
+    app: &ProtectedApp,
+    field: &str,
+    reference: &ClientSecretRef,
+) -> Result<Secrets, Fault> {
     let (name, namespace) = (&reference.name, app.metadata.namespace.as_deref().unwrap_or_default());
     if !owned.frame.options.namespaces.iter().any(|listed| listed == namespace) {
         let fix = format!("add {namespace} to the Helm chart's `namespaces`");
-        let message = format!("spec.oidc.clientSecretRef: the operator has no right to read Secret {name}; {fix}");
+        let message = format!("{field}: the operator has no right to read Secret {name}; {fix}");
         return Err(Fault::new("NamespaceNotListed", message));
     }
     let secrets = owned.cluster.objects(kinds::SECRET, namespace);

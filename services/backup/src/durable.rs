@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rollcall_protocol::accounts::{FIRST_ADMINS, USERS};
+use rollcall_protocol::accounts::{APP_ACCOUNTS, FIRST_ADMINS, USERS};
 use rollcall_protocol::crypto;
 use rollcall_protocol::stored::{self, Enrolment, IssuedCertificate, PersonalToken, StoredUser};
 use rollcall_protocol::time::Timestamp;
@@ -22,6 +22,7 @@ const DURABLE: &[Kind] = &[
     Kind { prefix: CERTIFICATES, facts: certificate },
     Kind { prefix: FACTORS, facts: factors },
     Kind { prefix: VAULT, facts: lasting::<stored::VaultEntry> },
+    Kind { prefix: APP_ACCOUNTS, facts: lasting::<stored::AccountRecord> },
     Kind { prefix: USERS, facts: lasting::<StoredUser> },
     Kind { prefix: FIRST_ADMINS, facts: lasting::<String> },
     Kind { prefix: TOKENS, facts: token },

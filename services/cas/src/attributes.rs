@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rollcall_protocol::settings::CasSettings;
+use rollcall_protocol::settings::{CasSettings, ROLES};
 use rollcall_protocol::time::Timestamp;
 
 #[derive(Default)]
@@ -28,6 +28,8 @@ pub struct Person {
     pub email: String,
     pub groups: Vec<String>,
     pub attributes: BTreeMap<String, Vec<String>>,
+    /// The attribute `roles` holds the app's own, and so is always a list.
+    pub has_roles: bool,
 }
 
 pub(crate) struct Attribute {
@@ -41,7 +43,7 @@ impl Authentication {
     /// In the order of the specification's schema. Of two with one name the first stays, so that nothing in a user's
     /// record can pass for a fact about the login.
     pub(crate) fn attributes(&self) -> Vec<Attribute> {
-        let Person { subject, name, email, groups, attributes, .. } = &self.person;
+        let Person { subject, name, email, groups, attributes, has_roles, .. } = &self.person;
         let list = |name: &str, values: &[String], is_list| Attribute {
             name: element_name(self.names.get(name).map_or(name, String::as_str)),
             values: values.iter().filter(|value| !value.is_empty()).cloned().collect(),
@@ -59,7 +61,9 @@ impl Authentication {
             one("email", email),
             list("groups", groups, true),
         ];
-        let further = attributes.iter().map(|(name, values)| list(name, values, values.len() > 1));
+        let further = attributes
+            .iter()
+            .map(|(name, values)| list(name, values, values.len() > 1 || (*has_roles && name == ROLES)));
         let mut taken: BTreeSet<_> = CasSettings::RESERVED_NAMES.iter().map(|name| name.to_lowercase()).collect();
         let is_told = |found: &Attribute| taken.insert(found.name.to_lowercase()) && !found.values.is_empty();
         own.into_iter().chain(further).filter(is_told).collect()

@@ -70,6 +70,9 @@ enum Admin {
     #[command(subcommand)]
     Cert(client::certificates::Command),
     Users(Box<client::users::Args>),
+    /// Import, link and list the accounts that users have in an app. Sign on as an administrator first
+    #[command(subcommand)]
+    Accounts(client::accounts::Command),
     /// List and revoke users' personal tokens. Sign on as an administrator first
     #[command(subcommand)]
     Tokens(client::tokens::AdminCommand),
@@ -108,6 +111,7 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Admin(Admin::Factors(command)) => client::factors::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Cert(command)) => client::certificates::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Users(args)) => client::users::run(*args).await.map_err(client::failure),
+        Command::Admin(Admin::Accounts(command)) => client::accounts::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Audit(args)) => client::audit::run(args).await.map_err(client::failure),
         Command::Admin(Admin::Doctor(args)) => client::doctor::run(args).await.map_err(client::failure),
         Command::Demo(args) => demo::run(args).await,

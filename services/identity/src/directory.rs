@@ -13,6 +13,14 @@ pub struct Directory {
     stores: Vec<NamedStore>,
 }
 
+/// What a store says of one subject.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Reading {
+    Present(User),
+    Disabled,
+    Absent,
+}
+
 struct NamedStore {
     name: String,
     primary: bool,
@@ -94,6 +102,28 @@ impl Directory {
         self.by_subject(subject, true).await
     }
 
+    /// As [`Self::find`], but it tells a disabled user from one who is not there.
+    pub async fn read(&self, subject: &str) -> Result<Reading, Error> {
+        self.reading(subject, false).await
+    }
+
+    /// As [`Self::read`], but with no answer that a remote store gave earlier, even in an outage.
+    pub async fn read_now(&self, subject: &str) -> Result<Reading, Error> {
+        let Some((named, (remote, id))) = self.owner(subject).map(|(named, _)| named).zip(self.remote(subject)) else {
+            return self.read(subject).await;
+        };
+        Ok(remote.by_id_now(id).await?.map_or(Reading::Absent, |account| named.reading(account)))
+    }
+
+    /// The users of one store, by subject. LDAP and SQL stores list none.
+    pub async fn listed(&self, store: &str) -> Result<Vec<(String, Reading)>, Error> {
+        let Some(named @ NamedStore { source: Source::Local(source), .. }) = self.store(store) else {
+            return Ok(Vec::new());
+        };
+        let read = |account: Account| (format!("{store}:{}", account.id), named.reading(account));
+        Ok(source.listed().await?.into_iter().map(read).collect())
+    }
+
     /// `username` is the store's own, without `store:`.
     pub async fn find_by_name(&self, store: &str, username: &str) -> Result<Option<User>, Error> {
         let Some(named) = self.store(store) else { return Ok(None) };
@@ -134,12 +164,16 @@ impl Directory {
     }
 
     async fn by_subject(&self, subject: &str, afresh: bool) -> Result<Option<User>, Error> {
-        let Some((named, id)) = self.owner(subject) else { return Ok(None) };
+        Ok(if let Reading::Present(user) = self.reading(subject, afresh).await? { Some(user) } else { None })
+    }
+
+    async fn reading(&self, subject: &str, afresh: bool) -> Result<Reading, Error> {
+        let Some((named, id)) = self.owner(subject) else { return Ok(Reading::Absent) };
         let account = match &named.source {
             Source::Local(store) => store.by_id(id).await?,
             Source::Remote(remote) => remote.by_id(id, afresh).await?,
         };
-        Ok(account.and_then(|account| named.user(account)))
+        Ok(account.map_or(Reading::Absent, |account| named.reading(account)))
     }
 
     fn remote<'a>(&self, subject: &'a str) -> Option<(&Arc<Remote>, &'a str)> {
@@ -169,6 +203,10 @@ impl NamedStore {
             Source::Local(store) => store.by_name(username).await,
             Source::Remote(remote) => remote.by_name(username).await,
         }
+    }
+
+    fn reading(&self, account: Account) -> Reading {
+        self.user(account).map_or(Reading::Disabled, Reading::Present)
     }
 
     fn user(&self, account: Account) -> Option<User> {

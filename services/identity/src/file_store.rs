@@ -55,6 +55,10 @@ impl IdentityStore for FileStore {
         Ok(self.account(username))
     }
 
+    async fn listed(&self) -> Result<Vec<Account>, Error> {
+        Ok(self.by_name.keys().filter_map(|username| self.account(username)).collect())
+    }
+
     async fn log_in(&self, username: &str, password: &str) -> Result<Login, Error> {
         let own = self.by_name.get(username).and_then(|user| user.password_hash.as_ref());
         let matches = match own.or(self.decoy(username)) {

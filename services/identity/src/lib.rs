@@ -21,7 +21,7 @@ use std::collections::BTreeMap;
 
 pub use built_in::{BuiltIn, MAX_LINK_LIFETIME, MIN_PASSWORD_CHARACTERS};
 pub use context::Context;
-pub use directory::Directory;
+pub use directory::{Directory, Reading};
 pub use hasher::Hasher;
 pub use ldap::is_ldap_filter;
 pub use password::{MAX_PASSWORD_BYTES, hash_password};
@@ -72,6 +72,6 @@ impl Error {
 }
 
 /// The one spelling of a username under which it is looked up.
-fn fold(username: &str) -> String {
+pub fn fold(username: &str) -> String {
     rollcall_text::tidy(username).to_lowercase()
 }

@@ -123,14 +123,13 @@ impl Records {
             let name_key = self.name_key(&user.folded_name);
             commit = commit.expect(&name_key, revision).put(&name_key, stored::encode(&id.to_owned()), self.keep_for);
         }
-        if let Some(before) = before.filter(|before| self.stands(before)) {
-            if before.folded_name != user.folded_name {
-                commit = commit.delete(&self.name_key(&before.folded_name));
-            }
-            if account(id, before) != account(id, user.clone()) {
-                let changed = format!("{CHANGED_USERS}{}", self.subject(id));
-                commit = commit.put(&changed, stored::encode(&()), Some(CHANGE_KEPT_FOR));
-            }
+        let before = before.filter(|before| self.stands(before));
+        if let Some(before) = before.as_ref().filter(|before| before.folded_name != user.folded_name) {
+            commit = commit.delete(&self.name_key(&before.folded_name));
+        }
+        if before.map(|before| account(id, before)) != Some(account(id, user.clone())) {
+            let changed = format!("{CHANGED_USERS}{}", self.subject(id));
+            commit = commit.put(&changed, stored::encode(&()), Some(CHANGE_KEPT_FOR));
         }
         Ok(self.store.commit(commit).await.map_err(unavailable)?.map(|_| user))
     }

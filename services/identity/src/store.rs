@@ -51,6 +51,11 @@ pub trait IdentityStore: Send + Sync {
     /// Does like work for a name that the store lacks and for one that it has.
     async fn log_in(&self, username: &str, password: &str) -> Result<Login, Error>;
 
+    /// Disabled users too. Empty for a store that can only be asked about one user at a time.
+    async fn listed(&self) -> Result<Vec<Account>, Error> {
+        Ok(Vec::new())
+    }
+
     /// Whether the store could answer now.
     async fn probe(&self) -> Result<(), Error> {
         Ok(())

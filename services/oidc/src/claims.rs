@@ -58,6 +58,8 @@ pub struct Person<'a> {
     pub email: &'a str,
     pub groups: &'a [String],
     pub attributes: &'a BTreeMap<String, Vec<String>>,
+    /// The app's own, if it has any.
+    pub roles: Option<&'a [String]>,
 }
 
 /// Who issues a token to whom, and when.
@@ -106,6 +108,9 @@ impl Person<'_> {
         if scope::has(granted, scope::GROUPS) {
             add("groups", self.groups.into());
         }
+        if let Some(roles) = self.roles {
+            add("roles", roles.into());
+        }
         claims.into()
     }
 }
@@ -121,7 +126,8 @@ impl Issue<'_> {
     pub fn access_token(&self, id: &str, person: Option<&Person<'_>>, grant: &Grant) -> Value {
         let subject = person.map_or_else(|| self.client_id.to_owned(), |person| sub(person.subject));
         let scope = (!grant.scope.is_empty()).then_some(&grant.scope);
-        let own = json!({"jti": id, "sub": subject, "client_id": self.client_id, "scope": scope});
+        let roles = person.and_then(|person| person.roles);
+        let own = json!({"jti": id, "sub": subject, "client_id": self.client_id, "scope": scope, "roles": roles});
         let groups = person.filter(|_| scope::has(&grant.scope, scope::GROUPS)).map(|person| self.groups(person));
         merge([
             own,
@@ -178,7 +184,7 @@ mod tests {
     };
 
     fn person<'a>(groups: &'a [String], attributes: &'a BTreeMap<String, Vec<String>>) -> Person<'a> {
-        Person { subject: "staff:zoë", username: "zoë", name: "", email: "", groups, attributes }
+        Person { subject: "staff:zoë", username: "zoë", name: "", email: "", groups, attributes, roles: None }
     }
 
     #[test]

@@ -13,6 +13,8 @@ use crate::origin::is_loopback_host;
 pub const USERS: &str = "users/";
 /// Durable. Marks each first admin of the settings as applied. It holds the key of the user, if it made one.
 pub const FIRST_ADMINS: &str = "first-admins/";
+/// Durable. Users' accounts in apps. The rest of a key is the app's id and a digest of the account's name.
+pub const APP_ACCOUNTS: &str = "live/accounts/";
 /// What an upstream provider last said of each user. The rest of a key is `store/id`.
 pub const UPSTREAM_USERS: &str = "upstream-users/";
 /// Written along with a change to a user, so that every server reviews their sign-ons. The rest of a key is a subject.

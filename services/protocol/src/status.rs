@@ -23,6 +23,32 @@ pub struct ServerStatus {
     pub oldest_sign_on_ms: Option<u64>,
     /// Every app in the settings. The counts cover the whole realm, not only this server's filters.
     pub apps: BTreeMap<AppId, FilterCounts>,
+    /// Of the apps that have `provisioning`.
+    pub provisioning: BTreeMap<AppId, ProvisioningStatus>,
+}
+
+/// It names no user: the health port asks nobody who they are.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct ProvisioningStatus {
+    pub paused: bool,
+    /// When the accounts were last compared with the realm's users.
+    pub reconciled_ms: Option<u64>,
+    pub active: u32,
+    pub deactivated: u32,
+    /// Changes that the app has yet to acknowledge.
+    pub pending: u32,
+    /// Further such changes, whose latest attempt failed.
+    pub failing: u32,
+    /// Accounts that stay as they are, since their owner's store read as empty.
+    pub withheld: u32,
+    /// Imported accounts with no owner.
+    pub unmatched: u32,
+    /// Users who have access and can be given no account.
+    pub blocked: u32,
+    pub unread_stores: Vec<String>,
+    /// What went wrong with a call to the app.
+    pub error: String,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

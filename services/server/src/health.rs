@@ -38,6 +38,7 @@ async fn status(State(server): State<Arc<Server>>) -> Json<ServerStatus> {
         oldest_sign_on_ms: server.view.read(Table::oldest_sign_on_ms),
         rotation_requested: server.view.read(|table| table.rotation_request == trust),
         trust,
+        provisioning: server.provisioning_status(realm.settings()),
         apps: server.view.read(|table| apps.map(|app| (app.clone(), table.filters.counts(app, now))).collect()),
     })
 }

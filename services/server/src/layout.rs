@@ -3,13 +3,17 @@
 // What must outlive the store is listed in that crate.
 use rollcall_backup::CERTIFICATES;
 use rollcall_backup::TOKENS;
+use rollcall_protocol::accounts::APP_ACCOUNTS;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, InstanceId, PassId, SignOnId};
+use rollcall_provisioning::Slot;
 
 /// What every server watches and keeps in memory.
 pub(crate) const LIVE: &str = "live/";
 pub(crate) const ROTATION_REQUEST: &str = "live/rotation-request";
 const SIGN_ONS: &str = "live/sign-ons/";
+const RECONCILIATIONS: &str = "live/reconciliations/";
+pub(crate) const PROVISIONER: &str = "provisioner";
 const FILTERS: &str = "live/filters/";
 const ENDINGS: &str = "live/endings/";
 const NOTICES: &str = "live/notices/";
@@ -17,6 +21,8 @@ const NOTICES: &str = "live/notices/";
 pub(crate) enum LiveKey {
     Notices(SignOnId, PassId),
     SignOn(SignOnId),
+    Account(String, Slot),
+    Reconciliation(String),
     Filter(AppId, InstanceId),
     Certificate(String),
     Token(String),
@@ -28,6 +34,12 @@ pub(crate) enum LiveKey {
 pub(crate) fn parse(key: &str) -> Option<LiveKey> {
     if let Some(id) = key.strip_prefix(SIGN_ONS) {
         return SignOnId::from_hex(id).map(LiveKey::SignOn);
+    }
+    if let Some((app, slot)) = key.strip_prefix(APP_ACCOUNTS).and_then(|rest| rest.rsplit_once('/')) {
+        return Some(LiveKey::Account(app.to_owned(), Slot(slot.to_owned())));
+    }
+    if let Some(app) = key.strip_prefix(RECONCILIATIONS) {
+        return Some(LiveKey::Reconciliation(app.to_owned()));
     }
     if let Some(serial) = key.strip_prefix(CERTIFICATES) {
         return Some(LiveKey::Certificate(serial.to_owned()));
@@ -53,6 +65,14 @@ pub(crate) fn parse(key: &str) -> Option<LiveKey> {
 
 pub(crate) fn sign_on(id: SignOnId) -> String {
     format!("{SIGN_ONS}{id}")
+}
+
+pub(crate) fn account(app: &AppId, slot: &Slot) -> String {
+    format!("{APP_ACCOUNTS}{app}/{}", slot.0)
+}
+
+pub(crate) fn reconciliation(app: &AppId) -> String {
+    format!("{RECONCILIATIONS}{app}")
 }
 
 pub(crate) fn ending(id: SignOnId) -> String {

@@ -16,6 +16,7 @@ mod methods;
 mod notices;
 mod oidc;
 mod outbound;
+mod provisioning;
 mod realm;
 mod registration;
 mod release;
@@ -74,6 +75,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
     let first = bundles.borrow_and_update().clone();
     let (server, writes) = Server::new(first, store, attestor, registrar, stop)?;
     telemetry::observe(&server);
+    provisioning::observe(&server);
     let connections = TaskTracker::new();
     let serve = async {
         let web = futures::future::join_all(web.into_iter().map(|each| listen::web(&server, each, &connections)));
@@ -96,6 +98,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
             rereading::reread_users(&server),
             server.revoke_orphaned_tokens(),
             notices::deliver_due(&server),
+            provisioning::keep_in_step(&server),
             server.history.write_regularly(&*server.store),
         )
     };
@@ -103,6 +106,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
         () = serve => {}
         _ = background => {}
     }
+    provisioning::resign(&server).await;
     server.history.flush(&*server.store).await;
     Ok(())
 }

@@ -9,6 +9,7 @@ use futures::future::join_all;
 use http::{Method, Request, StatusCode, header};
 use hyper_util::rt::TokioIo;
 use rollcall_pki::tls;
+use rollcall_protocol::crypto::SecretText;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::origin::is_loopback_host;
 use rollcall_protocol::settings::{AppSettings, is_apps_address};
@@ -32,6 +33,8 @@ pub(crate) struct Call {
     pub method: Method,
     pub url: Url,
     pub headers: Vec<(&'static str, &'static str)>,
+    /// Further headers, whose values are for this call alone.
+    pub credentials: Vec<(&'static str, SecretText)>,
     pub body: Bytes,
 }
 
@@ -54,11 +57,16 @@ pub(crate) enum CallError {
 
 impl Call {
     pub(crate) fn get(url: Url) -> Self {
-        Self { method: Method::GET, url, headers: Vec::new(), body: Bytes::new() }
+        Self { method: Method::GET, url, headers: Vec::new(), credentials: Vec::new(), body: Bytes::new() }
     }
 
     pub(crate) fn post(url: Url, content_type: &'static str, body: String) -> Self {
-        Self { method: Method::POST, url, headers: vec![("content-type", content_type)], body: body.into() }
+        Self {
+            method: Method::POST,
+            headers: vec![("content-type", content_type)],
+            body: body.into(),
+            ..Self::get(url)
+        }
     }
 
     pub(crate) fn form(url: Url, fields: &[(&str, &str)]) -> Self {
@@ -150,6 +158,7 @@ async fn exchange(stream: impl AsyncRead + AsyncWrite + Unpin, call: &Call) -> R
     let request = Request::builder().method(&call.method).uri(&call.url[Position::BeforePath..Position::AfterQuery]);
     let request = request.header(header::HOST, call.url.authority()).header(header::USER_AGENT, "rollcall");
     let request = call.headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
+    let request = call.credentials.iter().fold(request, |request, (name, value)| request.header(*name, value.expose()));
     let request = request.body(Body::from(call.body.clone())).map_err(failed)?;
     let answer = async move {
         let (head, body) = sender.send_request(request).await.map_err(failed)?.into_parts();

@@ -3,7 +3,8 @@
 use rollcall_identity::User;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::methods::{Demand, LOGINS, Proofs, SECOND_FACTORS};
-use rollcall_protocol::settings::{Release, is_released};
+use rollcall_protocol::settings::{ROLES, RealmSettings, Release, is_released};
+use rollcall_protocol::stored::{HeldAccount, SignOn};
 use rollcall_protocol::time::Timestamp;
 
 use crate::sign_ons::Live;
@@ -17,10 +18,14 @@ pub(crate) struct Assurance {
 }
 
 impl Live {
-    /// The user, with all left empty that the app may not know.
+    /// See [`to_app`].
     pub(crate) fn released(&self, app: &AppId) -> User {
-        let nothing = Release { attributes: Vec::new(), groups: None };
-        released(self.realm.settings().apps.get(app).map_or(&nothing, |app| &app.release), &self.user)
+        to_app(self.realm.settings(), &self.row, &self.user, app)
+    }
+
+    /// `None` if the app has no names or roles of its own.
+    pub(crate) fn roles(&self, app: &AppId) -> Option<&[String]> {
+        self.row.accounts.get(app.as_str()).map(|account| account.roles.as_slice())
     }
 
     pub(crate) fn assurance(&self) -> Assurance {
@@ -32,6 +37,18 @@ impl Live {
             multi_factor: proofs.meets(&Demand::any_of(&SECOND_FACTORS, None), Timestamp(0)),
         }
     }
+}
+
+/// The user under the app's own name and with its own roles, and with all left empty that it may not know.
+pub(crate) fn to_app(settings: &RealmSettings, row: &SignOn, user: &User, app: &AppId) -> User {
+    let nothing = Release { attributes: Vec::new(), groups: None };
+    let mut user = released(settings.apps.get(app).map_or(&nothing, |app| &app.release), user);
+    if let Some(HeldAccount { name, roles }) = row.accounts.get(app.as_str()).cloned() {
+        user.username = name;
+        // Even when there are none, so that a store's attribute cannot pass for them.
+        user.attributes.insert(ROLES.to_owned(), roles);
+    }
+    user
 }
 
 fn released(release: &Release, user: &User) -> User {

@@ -31,6 +31,7 @@ pub(crate) struct Server {
     pub writer: Writer,
     pub view: View,
     pub cas: crate::cas::Issuance,
+    pub provisioner: crate::provisioning::Provisioner,
     pub throttle: Throttle,
     pub oidc: crate::oidc::Shared,
     pub attestor: Arc<dyn Attestor>,
@@ -77,6 +78,7 @@ impl Server {
         let realm = Realm::new(bundle, &identity, clock::now())?;
         instruments.expect_notices(realm.settings());
         let cas = crate::cas::Issuance::new(&realm.settings().id);
+        let provisioner = crate::provisioning::Provisioner::new(&realm.settings().id);
         let view = View::default();
         view.configure(realm.generation(), realm.filter_settings());
         let (writer, writes) = Writer::new(store.clone());
@@ -88,6 +90,7 @@ impl Server {
                 writer,
                 view,
                 cas,
+                provisioner,
                 throttle,
                 oidc: Default::default(),
                 attestor,

@@ -202,6 +202,7 @@ impl Server {
         ticket: Option<&[u8]>,
         is_check_in: bool,
     ) -> Result<(Live, PassId, Position), Failure> {
+        self.claim_account(id, app).await?;
         let enter = |live: &mut Live| {
             if let Some(used) = live.row.credential.as_ref().filter(|used| used.app != app.as_str()) {
                 return Err(Failure::Denied(format!("this credential is good in {} alone", used.app)));
@@ -212,6 +213,7 @@ impl Server {
             if let Some(demand) = live.unmet_demand(live.realm.settings().apps.get(app)) {
                 return Err(Failure::Denied(format!("{app} needs {demand}")));
             }
+            self.hold_account(live, app)?;
             if is_check_in && rules::is_browser(&live.row) {
                 rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());
             }
@@ -260,6 +262,7 @@ impl Server {
         }
         let mut row = row.clone();
         rules::conform(&mut row, &user, realm.settings(), now);
+        self.conform_accounts(realm, &mut row, &user);
         Ok(rules::lapse(&row, sessions, now).map_or(Ok((row, user)), Err))
     }
 

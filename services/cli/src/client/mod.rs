@@ -1,7 +1,9 @@
 //! The commands that sign on, and those that use a sign-on.
 
+pub(crate) mod accounts;
 pub(crate) mod apps;
 pub(crate) mod audit;
+mod batches;
 pub(crate) mod certificates;
 pub(crate) mod connect;
 pub(crate) mod doctor;

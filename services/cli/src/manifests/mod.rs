@@ -77,7 +77,7 @@ impl Loader<'_> {
             if let Some((id, verdict)) = app.id().and_then(|id| verdicts.get_key_value(&id)) {
                 self.app_problems(place, verdict.clone().err().unwrap_or_default());
                 if let Some(settings) = compiled.settings.apps.get_mut(id) {
-                    self.read_client_secret(app, place, settings);
+                    self.read_app_secrets(app, place, settings);
                 }
                 app_places.insert(id.clone(), place.clone());
             }
@@ -86,11 +86,11 @@ impl Loader<'_> {
         Some(Realm { compiled, place: place.clone(), app_places, sets_pki: realm.spec.pki.is_some(), saml })
     }
 
-    fn read_client_secret(&mut self, app: &ProtectedApp, place: &Place, settings: &mut AppSettings) {
+    fn read_app_secrets(&mut self, app: &ProtectedApp, place: &Place, settings: &mut AppSettings) {
         let namespace = app.metadata.namespace.as_deref().unwrap_or_default();
-        let names = app.client_secret_ref().map(|reference| reference.name.clone());
+        let names = app.secret_refs().into_iter().map(|(_, reference)| reference.name.clone());
         let Some(secrets) = self.secrets(namespace, names) else { return };
-        match compile::with_client_secret(settings.clone(), app, &secrets) {
+        match compile::with_secrets(settings.clone(), app, &secrets) {
             Ok(complete) => *settings = complete,
             Err(problems) => problems.into_iter().for_each(|problem| self.problem(namespace, place, problem)),
         }

@@ -54,13 +54,16 @@ impl Visit<'_> {
         let holder = self.session.connection.filter.holder(&self.callers_pass().await?, self.config).await?;
         let identity = &holder.identity;
         let groups: Vec<_> = self.config.identity_headers.released(&identity.groups).collect();
-        let user = json!({
+        let mut user = json!({
             "subject": identity.subject,
-            "username": identity.username,
+            "username": super::identity::name_in_app(identity),
             "name": identity.name,
             "email": identity.email,
             "groups": groups,
         });
+        if let Some(user) = user.as_object_mut().filter(|_| !identity.account.is_empty()) {
+            user.insert("roles".into(), json!(identity.roles));
+        }
         Ok(reply::json(StatusCode::OK, &user))
     }
 }

@@ -15,6 +15,7 @@ pub(crate) struct IdentityHeaders {
     email: HeaderName,
     groups: HeaderName,
     subject: HeaderName,
+    roles: HeaderName,
     release_groups: Option<Vec<String>>,
     max_groups_bytes: usize,
 }
@@ -26,13 +27,14 @@ impl IdentityHeaders {
             email: settings.email.parse()?,
             groups: settings.groups.parse()?,
             subject: settings.subject.parse()?,
+            roles: settings.roles.parse()?,
             release_groups: settings.release_groups.clone(),
             max_groups_bytes: settings.max_groups_bytes,
         })
     }
 
-    pub(super) fn names(&self) -> [&str; 4] {
-        [&self.user, &self.email, &self.groups, &self.subject].map(HeaderName::as_str)
+    pub(super) fn names(&self) -> [&str; 5] {
+        [&self.user, &self.email, &self.groups, &self.subject, &self.roles].map(HeaderName::as_str)
     }
 
     /// The groups that this app may be told about.
@@ -56,14 +58,25 @@ impl IdentityHeaders {
             });
         }
         let omitted = (groups.len() < released).then(|| (GROUPS_OMITTED, (released - groups.len()).to_string()));
+        let roles = identity.roles.iter().map(|role| encode(role)).collect::<Vec<_>>().join(",");
+        let roles = (!identity.account.is_empty()).then(|| (self.roles.clone(), roles));
         let always = [
-            (self.user.clone(), encode(&identity.username)),
+            (self.user.clone(), encode(name_in_app(identity))),
             (self.email.clone(), encode(&identity.email)),
             (self.subject.clone(), encode(&identity.subject)),
             (self.groups.clone(), groups.into_iter().map(|(_, text)| text).collect::<Vec<_>>().join(",")),
         ];
-        always.into_iter().chain(omitted).filter_map(|(name, text)| Some((name, text.try_into().ok()?))).collect()
+        always
+            .into_iter()
+            .chain(omitted)
+            .chain(roles)
+            .filter_map(|(name, text)| Some((name, text.try_into().ok()?)))
+            .collect()
     }
+}
+
+pub(super) fn name_in_app(identity: &Identity) -> &str {
+    if identity.account.is_empty() { &identity.username } else { &identity.account }
 }
 
 /// Percent-encodes, with spaces at either end too: HTTP would trim those, and turn "admins " into "admins".
@@ -83,9 +96,10 @@ pub(super) mod tests {
     use super::*;
 
     pub(in crate::http) fn headers(release: Option<&[&str]>, max_groups_bytes: usize) -> IdentityHeaders {
-        let [user, email, groups, subject] = ["My_User", "Email", "Groups", "Subject"].map(String::from);
+        let [user, email, groups, subject, roles] =
+            ["My_User", "Email", "Groups", "Subject", "Roles"].map(String::from);
         let release_groups = release.map(|patterns| patterns.iter().map(ToString::to_string).collect());
-        IdentityHeaders::new(&HeaderSettings { user, email, groups, subject, release_groups, max_groups_bytes })
+        IdentityHeaders::new(&HeaderSettings { user, email, groups, subject, roles, release_groups, max_groups_bytes })
             .unwrap()
     }
 

@@ -86,6 +86,10 @@ impl IdentityStore for BuiltIn {
         Ok(self.records.named(username).await?.map(|(id, user)| account(&id, user)))
     }
 
+    async fn listed(&self) -> Result<Vec<Account>, Error> {
+        Ok(self.records.all().await?.into_iter().map(|(id, user)| account(&id, user)).collect())
+    }
+
     async fn log_in(&self, username: &str, password: &str) -> Result<Login, Error> {
         /// Costs what the hash of a password that was set here does, and matches none.
         static DECOY: LazyLock<SecretText> = LazyLock::new(|| crate::hash_password(&BuiltIn::new_id()));

@@ -113,6 +113,11 @@ impl Remote {
         answer.or_else(|error| self.fall_back(id, error))
     }
 
+    /// Never from memory.
+    pub(crate) async fn by_id_now(self: &Arc<Self>, id: &str) -> Result<Option<Account>, Error> {
+        self.read(id, &self.rereads).await
+    }
+
     pub(crate) fn is_at_hand(&self, id: &str) -> bool {
         self.recall(id).is_some_and(|entry| entry.account.is_some() && self.is_recent(entry.as_of))
     }

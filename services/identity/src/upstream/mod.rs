@@ -121,6 +121,10 @@ impl IdentityStore for Upstream {
         self.records.named(username).await?.map(|(id, user)| self.believed(&id, user)).transpose()
     }
 
+    async fn listed(&self) -> Result<Vec<Account>, Error> {
+        Ok(self.records.all().await?.into_iter().filter_map(|(id, user)| self.believed(&id, user).ok()).collect())
+    }
+
     /// No password is ever passed on to the provider.
     async fn log_in(&self, username: &str, _password: &str) -> Result<Login, Error> {
         Ok(Login::of(self.records.named(username).await?.map(|(id, user)| account(&id, user)), false))

@@ -10,9 +10,9 @@ mod yaml;
 
 use std::collections::HashMap;
 
-use encoding_rs::Encoding;
 pub use htpasswd::add_groups;
 use rollcall_protocol::settings::FileUser;
+pub use rollcall_text::CodePage;
 use rollcall_text::Mistake;
 use row::Row;
 pub use row::check;
@@ -44,19 +44,6 @@ impl Format {
             "htpasswd" | "auth" => Some(Self::Htpasswd),
             _ => None,
         }
-    }
-}
-
-/// The encoding of a file that is not Unicode, which nothing in the file gives away.
-#[derive(Clone, Copy, Debug)]
-pub struct CodePage(&'static Encoding);
-
-impl std::str::FromStr for CodePage {
-    type Err = String;
-
-    fn from_str(label: &str) -> Result<Self, String> {
-        let known = Encoding::for_label_no_replacement(label.as_bytes()).map(Self);
-        known.ok_or_else(|| "this encoding is unknown; write one such as windows-1252, macintosh or shift_jis".into())
     }
 }
 
@@ -99,20 +86,7 @@ fn decode(bytes: &[u8], code_page: Option<CodePage>) -> Result<String, Mistake> 
     if bytes.len() > MAX_FILE_BYTES {
         return Err(Mistake::new("the file is over the limit of 1 MiB; split the users between stores"));
     }
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err(Mistake::new("this is a workbook or an archive; save the sheet as CSV UTF-8"));
-    }
-    rollcall_text::decode(bytes).or_else(|mistake| {
-        let usable = code_page.filter(|CodePage(encoding)| encoding.is_ascii_compatible());
-        match usable.and_then(|CodePage(encoding)| encoding.decode_without_bom_handling_and_without_replacement(bytes))
-        {
-            Some(text) => rollcall_text::decode(text.as_bytes()),
-            None => {
-                let advice = "or name its encoding in the store's file.encoding, such as windows-1252";
-                Err(Mistake { message: format!("{}, {advice}", mistake.message), ..mistake })
-            }
-        }
-    })
+    rollcall_text::decode_export(bytes, code_page, "the store's file.encoding")
 }
 
 /// Collects the users and the mistakes of one file.

@@ -1,5 +1,6 @@
 //! A realm and its apps once they have been validated, with every default filled in and every Secret read.
 
+mod app_accounts;
 mod cas;
 mod front_ends;
 mod oidc;
@@ -11,6 +12,7 @@ mod saml;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+pub use app_accounts::*;
 pub use cas::*;
 pub use front_ends::*;
 pub use oidc::*;
@@ -205,6 +207,10 @@ pub struct AppSettings {
     pub oidc: Option<OidcSettings>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub saml: Option<SamlSettings>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub accounts: Option<AccountSettings>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub provisioning: Option<ProvisioningSettings>,
     #[serde(default)]
     pub release: Release,
     #[serde(default)]
@@ -219,7 +225,17 @@ impl AppSettings {
     /// Without what only servers need.
     pub fn for_filter(&self) -> Self {
         let (portal, release, back_channel) = Default::default();
-        Self { portal, cas: None, oidc: None, saml: None, release, back_channel, ..self.clone() }
+        Self {
+            portal,
+            cas: None,
+            oidc: None,
+            saml: None,
+            accounts: None,
+            provisioning: None,
+            release,
+            back_channel,
+            ..self.clone()
+        }
     }
 }
 
@@ -271,9 +287,17 @@ pub struct HeaderSettings {
     pub email: String,
     pub groups: String,
     pub subject: String,
+    #[serde(default = "HeaderSettings::default_roles")]
+    pub roles: String,
     /// Names or `prefix*` patterns. `None` releases every group.
     pub release_groups: Option<Vec<String>>,
     pub max_groups_bytes: usize,
+}
+
+impl HeaderSettings {
+    pub fn default_roles() -> String {
+        "X-Rollcall-Roles".into()
+    }
 }
 
 /// All that a filter is told about its realm and app.

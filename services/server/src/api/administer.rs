@@ -27,6 +27,7 @@ impl Admin<'_> {
             Action::ListSignOns(selection) => Outcome::SignOns(self.list_sign_ons(selection).await?),
             Action::SearchSignOns(search) => Outcome::SignOns(self.search_sign_ons(search).await?),
             Action::EndSignOns(selection) => Outcome::SignOns(self.end_sign_ons(selection).await?),
+            Action::Accounts(request) => Outcome::Accounts(self.accounts(request).await?),
             Action::Users(request) => Outcome::Users(self.users(request).await?),
             Action::ShowUser(lookup) => Outcome::Profile(Box::new(self.show_user(lookup).await?)),
             Action::ListFactors(user) => Outcome::Factors(self.list_factors(user).await?),

@@ -1,5 +1,6 @@
 //! The client's API: protobuf messages, posted to the realm's URL.
 
+mod accounts;
 mod admin;
 mod administer;
 mod apps;
@@ -97,7 +98,7 @@ impl Server {
                 id: id.to_string(),
                 name: app.display_name.clone(),
                 url: app.url.to_string(),
-                accounts: vec![user.username.clone()],
+                accounts: self.account_name(id, app, user).into_iter().collect(),
                 filters_in_sync: filters.in_sync,
                 filters_out_of_sync: filters.out_of_sync,
                 has_no_filter: app.filter.is_none(),

@@ -88,7 +88,7 @@ async fn send_ticket(visit: &Visit, app: App<'_>, login: &Login, entered: &Enter
 }
 
 fn warning(visit: &Visit, app: App<'_>, entered: &Entered) -> Page {
-    let (name, user) = (&app.settings.display_name, &entered.live.user.username);
+    let (name, user) = (&app.settings.display_name, entered.live.released(app.id).username);
     let notice = Notice::new(StatusCode::OK, t!("Log in to {app}?", app = name));
     let notice = notice
         .text(t!("{app} will be told that you are {user}.", app = name, user = user))

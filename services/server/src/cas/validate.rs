@@ -152,7 +152,7 @@ fn describe(live: &Live, app: App<'_>, issued: &Issued) -> Authentication {
     let (User { subject, username, name, email, groups, attributes, .. }, assurance) =
         (live.released(app.id), live.assurance());
     Authentication {
-        person: Person { username, subject, name, email, groups, attributes },
+        person: Person { username, subject, name, email, groups, attributes, has_roles: live.roles(app.id).is_some() },
         authenticated: assurance.authenticated,
         methods: assurance.methods,
         multi_factor: assurance.multi_factor,

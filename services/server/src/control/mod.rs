@@ -129,7 +129,10 @@ impl Control for Connection {
         // The review drops the pass of a user who is no longer entitled.
         let session =
             realm.session(id, &row).filter(|_| row.passes.contains_key(app.as_str())).ok_or(Failure::Ended)?;
+        let account = row.accounts.get(app.as_str()).cloned().unwrap_or_default();
         Ok(Response::new(Identity {
+            account: account.name,
+            roles: account.roles,
             subject: user.subject,
             username: user.username,
             name: user.name,

@@ -7,6 +7,7 @@ mod deliver;
 mod retry;
 
 pub(crate) use deliver::deliver_due;
+pub(crate) use retry::pause_after;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::stored::listener::Protocol;
 use rollcall_protocol::stored::{self, Listener, Listeners, Notices};

@@ -51,8 +51,12 @@ impl Progress {
     }
 
     pub(super) fn pause(self) -> Duration {
-        (Duration::from_millis(500) * (1 << self.attempts.min(16))).min(LONGEST_PAUSE)
+        pause_after(self.attempts)
     }
+}
+
+pub(crate) fn pause_after(attempts: u32) -> Duration {
+    (Duration::from_millis(500) * (1 << attempts.min(16))).min(LONGEST_PAUSE)
 }
 
 #[cfg(test)]

@@ -83,7 +83,8 @@ fn is_hinted_user(visit: &Visit, hint: &str, live: &Live) -> bool {
 fn ask_consent(visit: &Visit, client: Client<'_>, destination: &Destination<'_>, live: &Live) -> Page {
     let refusal = Code::AccessDenied.because("the user refused").fields();
     let refusal = destination.address_with(&destination.fields(&refusal, &visit.realm.oidc.issuer));
-    let question = t!("{app} asks to know you as {user}.", app = client.about.display_name, user = live.user.username);
+    let user = live.released(client.app).username;
+    let question = t!("{app} asks to know you as {user}.", app = client.about.display_name, user = user);
     let notice = Notice::new(StatusCode::OK, "Go on to the app?").text(question).link("Cancel", refusal);
     visit.with_form(visit.confirmation(notice, "Continue").form_leaves_site())
 }

@@ -52,7 +52,8 @@ pub(super) async fn userinfo(visit: Visit, body: Bytes) -> Result<Response, Refu
     let granted = claims::text(claims, "scope");
     match token.standing(&visit).await? {
         Standing::User(live) if scope::has(granted, scope::OPENID) => {
-            Ok(json(&person(&live.released(token.client.app)).claims(granted)).into_response())
+            let app = token.client.app;
+            Ok(json(&person(&live.released(app), live.roles(app)).claims(granted)).into_response())
         }
         Standing::Void => Err(INVALID.into()),
         _ => Err(Code::InsufficientScope.because("this takes a user's token with the scope openid").into()),
@@ -75,7 +76,10 @@ pub(super) async fn introspect(visit: Visit, body: Bytes) -> Reply {
         return inactive();
     };
     let user = match token.standing(&visit).await? {
-        Standing::User(live) => json!({"sub": claims::sub(&live.user.subject), "username": live.user.username}),
+        Standing::User(live) => {
+            let (user, roles) = (live.released(token.client.app), live.roles(token.client.app));
+            json!({"sub": claims::sub(&user.subject), "username": user.username, "roles": roles})
+        }
         Standing::Client => Value::Null,
         Standing::Void => return inactive(),
     };

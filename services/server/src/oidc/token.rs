@@ -139,9 +139,10 @@ impl Exchange<'_> {
 
     fn user_tokens(&self, live: &Live, grant: &Grant, nonce: &str, refresh: RefreshToken) -> Result<Value, Refusal> {
         let (client, user) = (self.client, live.released(self.client.app));
-        let access_token = self.access_token(grant, Some(&person(&user)), String::new())?;
+        let person = person(&user, live.roles(client.app));
+        let access_token = self.access_token(grant, Some(&person), String::new())?;
         let id_claims = scope::has(&grant.scope, scope::OPENID)
-            .then(|| client.issue().id_token(&person(&user), grant, nonce, &access_token));
+            .then(|| client.issue().id_token(&person, grant, nonce, &access_token));
         let id_token = id_claims.map(|it| self.sign(Kind::Id, client.settings.id_token_algorithm, &it)).transpose()?;
         let refresh_token = client.may_use(GrantType::RefreshToken).ok().map(|()| refresh.seal(client.realm.keys()));
         Ok(claims::merge([
@@ -168,7 +169,7 @@ impl Exchange<'_> {
     }
 }
 
-pub(super) fn person(user: &User) -> Person<'_> {
+pub(crate) fn person<'a>(user: &'a User, roles: Option<&'a [String]>) -> Person<'a> {
     let User { subject, username, name, email, groups, attributes, .. } = user;
-    Person { subject, username, name, email, groups, attributes }
+    Person { subject, username, name, email, groups, attributes, roles }
 }

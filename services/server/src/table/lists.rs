@@ -5,9 +5,10 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use rollcall_protocol::control::Change;
+use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, PassId};
 use rollcall_protocol::list::{AllowList, Member};
-use rollcall_protocol::stored::SignOn;
+use rollcall_protocol::stored::{self, SignOn};
 use rollcall_protocol::time::Timestamp;
 
 /// A larger change goes out as a whole list, which travels in parts.
@@ -95,7 +96,7 @@ impl Lists {
 
     fn update(&mut self, row: &SignOn, listed: bool) {
         for (app, pass) in row.passes.iter().filter_map(|(app, pass)| Some((app, PassId::from_bytes(pass)?))) {
-            self.touch(app).set(Member::Pass(pass), listed.then_some(row.identity_version));
+            self.touch(app).set(Member::Pass(pass), listed.then(|| version_for(row, app)));
         }
         let Ok(address) = row.address.parse::<IpAddr>() else { return };
         for app in &row.address_apps {
@@ -111,6 +112,12 @@ impl Lists {
         self.touched.insert(app.to_owned());
         self.apps.entry(app.to_owned()).or_default()
     }
+}
+
+/// Changes with all that the app's filters are told of the user.
+fn version_for(row: &SignOn, app: &str) -> u64 {
+    let digest = |account| u64::from_be_bytes(crypto::prefix(&crypto::sha256(&stored::encode(account))));
+    row.identity_version ^ row.accounts.get(app).map_or(0, digest)
 }
 
 impl AppList {

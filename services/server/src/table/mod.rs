@@ -1,5 +1,6 @@
 //! A server's copy of the sign-on table, and the allow-lists that follow from it. No I/O.
 
+mod accounts;
 mod filters;
 mod lists;
 mod notices;
@@ -29,6 +30,7 @@ pub(crate) type Age = (Reverse<u64>, SignOnId);
 pub(crate) struct Table {
     pub position: Position,
     pub lists: Lists,
+    pub accounts: accounts::Accounts,
     pub filters: Filters,
     pub notices: Notices,
     /// By serial number.
@@ -83,10 +85,15 @@ impl Table {
                 LiveKey::Notices(id, pass) => {
                     self.notices.set(id, pass, entry.and_then(decode), self.holders.contains_key(&pass));
                 }
-                LiveKey::ChangedUser(subject) => self.doubt_user(&subject),
                 LiveKey::RotationRequest => {
                     self.rotation_request = entry.and_then(decode::<RotationRequest>).unwrap_or_default().trust;
                 }
+                LiveKey::ChangedUser(subject) => {
+                    self.doubt_user(&subject);
+                    self.accounts.changed_users.extend(entry.map(|_| subject));
+                }
+                LiveKey::Account(app, slot) => self.set_account(app, slot, entry.map(|it| (decode(it), it.revision))),
+                LiveKey::Reconciliation(app) => self.accounts.set_reconciliation(app, entry.and_then(decode)),
                 LiveKey::Ending => {
                     entry
                         .and_then(decode)
@@ -156,11 +163,19 @@ impl Table {
     }
 
     pub(crate) fn take_doubted(&mut self) -> HashSet<SignOnId> {
+        if std::mem::take(&mut self.accounts.has_new_owner) {
+            self.doubt_all();
+        }
         std::mem::take(&mut self.doubted)
     }
 
     fn set_row(&mut self, id: SignOnId, row: Option<Row>, now: Timestamp) {
         let passes = |row: &SignOn| row.passes.values().filter_map(|pass| PassId::from_bytes(pass)).collect::<Vec<_>>();
+        let (old, new) = (self.rows.get(&id).map(|row| &row.sign_on), row.as_ref().map(|row| &row.sign_on));
+        // A check-in says nothing new of its user. An early ending may be a remote store's word that they are gone.
+        if old.map(|row| row.identity_version) != new.map(|row| row.identity_version) {
+            self.accounts.changed_users.extend(new.or(old).map(|row| row.subject.clone()));
+        }
         if let Some(Row { sign_on: old, .. }) = self.rows.remove(&id) {
             let was_listed = self.listed.remove(&(Timestamp(old.deadline_ms), id));
             self.lists.remove(Some(&*old).filter(|_| was_listed));

@@ -16,6 +16,7 @@ use rollcall_telemetry::audit::{self, Event, Kind};
 
 use super::{Page, Stop, Visit};
 use crate::audit::Verdict;
+use crate::provisioning::Bar;
 use crate::server::Failure;
 use crate::sign_ons::Live;
 
@@ -65,6 +66,16 @@ impl Visit {
         }
         if lacks_factor || !live.may_reach(app, asking.path) || !live.meets_realms_demand() {
             return Ok(self.log_in_for(&Asking { fresh_within: None, ..asking }));
+        }
+        if let Some(bar) = self.account_bar(asking.app, app, live.id, &live.user) {
+            // Without its receipt, a request for a new login would ask for another.
+            let again = if is_new_login { self.own_address() } else { asking.again };
+            let page = self.barred(&bar, asking.app, app, &live.user, again);
+            return Ok(if matches!(bar, Bar::Unacknowledged) {
+                Admission::LogIn(page)
+            } else {
+                Admission::Denied(page)
+            });
         }
         match self.server.enter(live.id, asking.app, None).await {
             Ok((live, pass, _)) => Ok(Admission::Entered(Box::new(Entered { live, pass, is_new_login }))),

@@ -1,42 +1,29 @@
 //! `rollcall admin users import`.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
-use prost::Message;
-use rollcall_client::Error;
 use rollcall_identity::users_file::{self, CodePage};
 use rollcall_protocol::client::user_request::Action;
 use rollcall_protocol::client::{AttributeValues, UserDetails, UserImport, UserReply};
 use rollcall_protocol::settings::FileUser;
-use rollcall_protocol::sign_on::MAX_REQUEST_BYTES;
 
 use super::{Store, gather, show};
+use crate::client::batches::{batches, read_checked};
 use crate::client::{Outcome, invalid, printable};
 use crate::output;
 
 /// Enough for the reader to see that a file is over its limit.
-const MAX_READ_BYTES: u64 = 4 << 20;
-/// Leaves room for the envelope.
-const MAX_BATCH_BYTES: usize = MAX_REQUEST_BYTES - 2048;
-const MAX_BATCH_USERS: usize = 200;
+const MAX_READ_BYTES: usize = 4 << 20;
 
 /// The whole file is checked before any of it is sent.
 pub(super) async fn run(store: &Store, path: &Path, encoding: Option<CodePage>) -> Outcome {
-    let (mut batches, mut all) = (Vec::<UserImport>::new(), UserReply::default());
-    for user in read(path, encoding)?.into_iter().map(without_weak_hash).map(details) {
-        let has_room = |batch: &&mut UserImport| {
-            batch.users.len() < MAX_BATCH_USERS && batch.encoded_len() + user.encoded_len() < MAX_BATCH_BYTES
-        };
-        match batches.last_mut().filter(has_room) {
-            Some(batch) => batch.users.push(user),
-            None if user.encoded_len() < MAX_BATCH_BYTES => batches.push(UserImport { users: vec![user] }),
-            None => return Err(invalid(format!("{} has too many groups and attributes; remove some", user.username))),
-        }
-    }
-    for batch in batches {
-        let page = store.ask(Action::Import(batch)).await.inspect_err(|_| {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let users = read_checked(path, MAX_READ_BYTES, |bytes| users_file::parse_encoded(&name, bytes, encoding))?;
+    let batches = batches(users.into_iter().map(without_weak_hash).map(details))
+        .map_err(|user| invalid(format!("{} has too many groups and attributes; remove some", user.username)))?;
+    let mut all = UserReply::default();
+    for users in batches {
+        let page = store.ask(Action::Import(UserImport { users })).await.inspect_err(|_| {
             output::warn(format_args!(
                 "Stopped after {}. An import can be repeated.",
                 output::count(all.users.len(), "user")
@@ -46,21 +33,6 @@ pub(super) async fn run(store: &Store, path: &Path, encoding: Option<CodePage>) 
     }
     show::imported(store.output, &all);
     Ok(())
-}
-
-fn read(path: &Path, encoding: Option<CodePage>) -> Result<Vec<FileUser>, Error> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_READ_BYTES).read_to_end(&mut bytes))
-        .map_err(|error| invalid(format!("cannot read {}: {error}", path.display())))?;
-    users_file::parse_encoded(&path.file_name().unwrap_or_default().to_string_lossy(), &bytes, encoding).map_err(
-        |mistakes| {
-            for mistake in &mistakes {
-                output::warn(printable(&format!("{}: {mistake}", path.display())));
-            }
-            invalid(format!("nothing was imported; mend {}", output::count(mistakes.len(), "mistake")))
-        },
-    )
 }
 
 /// An htpasswd file's MD5 or SHA-1 is quick to crack, and would stay in every backup.

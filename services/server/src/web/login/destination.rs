@@ -126,6 +126,9 @@ impl<'a> Destination<'a> {
             }
             Self::App { login, app, .. } if !rules::admits(app, user) => visit.no_access(&login.app, app, id, user),
             Self::App { login, attempt_digest, app, .. } => {
+                if let Some(bar) = visit.account_bar(&login.app, app, id, user) {
+                    return visit.barred(&bar, &login.app, app, user, visit.own_address());
+                }
                 let ticket = LoginTicket {
                     id: crypto::random::<16>().to_vec(),
                     sign_on: id.to_vec(),
