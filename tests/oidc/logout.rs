@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 
 use axum::extract::Form;
 use http::{Method, StatusCode};
-use rollcall_tests::{PATIENCE, Visitor};
+use rollcall_tests::{PATIENCE, Visitor, eventually};
 use serde_json::json;
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
@@ -61,4 +61,13 @@ async fn an_app_logs_out_its_own_user_unasked_and_nobody_else() {
     assert!(["iss", "sub", "sid"].iter().all(|name| told[name] == known[name]) && told.get("nonce").is_none());
     assert_eq!(told["events"], json!({"http://schemas.openid.net/event/backchannel-logout": {}}));
     assert_ne!(told["sid"], wiki.claims(&in_wiki["id_token"]).await["sid"]);
+
+    // The browser was closed and has lost the realm's cookie, but the app still has its session.
+    let (earlier, other) = (wiki.tokens(&realm.visitor("alice").await).await, realm.visitor("alice").await);
+    let (kept, reopened) = (wiki.tokens(&other).await, Visitor::new());
+    let address = logout(&[("id_token_hint", text(&earlier["id_token"])), back]);
+    eventually("it asks", async || reopened.step(&address).await.body.contains("Log out?")).await;
+    assert!(wiki.is_active(&earlier["access_token"]).await);
+    assert_eq!(reopened.post_form(&reopened.step(&address).await, &[]).await.location(), Some(bye.clone()));
+    assert!(!wiki.is_active(&earlier["access_token"]).await && wiki.is_active(&kept["access_token"]).await);
 }

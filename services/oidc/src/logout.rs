@@ -21,6 +21,9 @@ pub struct Request {
     /// Why it cannot go where the app asked.
     #[prost(string, optional, tag = "3")]
     pub mistake: Option<String>,
+    /// From the same token as `sid`.
+    #[prost(string, tag = "4")]
+    pub sub: String,
 }
 
 impl Sealed for Request {
@@ -55,8 +58,10 @@ impl Request {
             Ok(String::from(url))
         };
         let then = query.get("post_logout_redirect_uri").map(way_back).transpose();
+        let claim = |name| hint.map(|hint| claims::text(hint, name)).unwrap_or_default().to_owned();
         Self {
-            sid: hint.map(|hint| claims::text(hint, "sid")).unwrap_or_default().to_owned(),
+            sid: claim("sid"),
+            sub: claim("sub"),
             mistake: then.as_ref().err().map(|&mistake| mistake.to_owned()),
             then: then.unwrap_or_default(),
         }

@@ -36,6 +36,9 @@ pub struct Grant {
     pub scope: String,
     #[prost(message, required, tag = "6")]
     pub authentication: Authentication,
+    /// On the app: the one that its `access` was asked about. Empty in a grant of an older release.
+    #[prost(string, tag = "7")]
+    pub path: String,
 }
 
 #[derive(Clone, PartialEq, prost::Message)]

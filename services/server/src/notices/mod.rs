@@ -82,6 +82,19 @@ impl Server {
         self.edit_notices(&key, forget).await
     }
 
+    /// Whether this sign-on has a notice that only its browser can deliver.
+    pub(crate) async fn waits_for_browser(&self, id: SignOnId) -> Result<bool, Failure> {
+        let waits = |record: Option<Record>, _| {
+            (None, record.is_some_and(|record| record.listeners.iter().any(|listener| listener.front_channel)))
+        };
+        for entry in self.store.list(&layout::notices_of(id)).await? {
+            if self.edit_notices(&entry.key, waits).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Takes one notice that only the browser of this ended sign-on can deliver.
     pub(crate) async fn take_front_channel(&self, id: SignOnId) -> Result<Option<(Departure, Listener)>, Failure> {
         let realm = self.realm();

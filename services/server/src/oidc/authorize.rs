@@ -66,7 +66,7 @@ async fn authorize(visit: &Visit, consented: bool) -> Outcome {
         return Ok(ask_consent(visit, client, &destination, &entered.live));
     }
     let code = AuthorizationCode {
-        grant: new_grant(&entered.live, client.app, entered.pass, request.scope),
+        grant: new_grant(&entered.live, client.app, entered.pass, path, request.scope),
         expires_ms: (clock::now() + CODE_LIFETIME).0,
         redirect_uri_digest: crypto::sha256(destination.registered.as_bytes()).to_vec(),
         challenge: request.challenge,

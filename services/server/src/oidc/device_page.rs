@@ -84,7 +84,7 @@ async fn decide(visit: &Visit, typed: &str, approves: Option<bool>) -> Outcome {
             &question,
         )));
     };
-    let grant = new_grant(&entered.live, client.app, entered.pass, request.grant.scope.clone());
+    let grant = new_grant(&entered.live, client.app, entered.pass, "/", request.grant.scope.clone());
     let answered = Request { grant, denied: !approves, ..request };
     let written = device::write(visit, &answered, Some(revision)).await;
     written.and_then(|written| written.then_some(()).ok_or(Failure::Spent)).map_err(|failure| visit.failed(failure))?;

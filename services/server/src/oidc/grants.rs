@@ -18,7 +18,7 @@ const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
 const MAX_ATTEMPTS: usize = 32;
 
 /// It counts for nothing until it is stored.
-pub(super) fn new_grant(live: &Live, app: &AppId, pass: PassId, scope: String) -> Grant {
+pub(super) fn new_grant(live: &Live, app: &AppId, pass: PassId, path: &str, scope: String) -> Grant {
     let assurance = live.assurance();
     Grant {
         id: crypto::random::<16>().to_vec(),
@@ -26,15 +26,19 @@ pub(super) fn new_grant(live: &Live, app: &AppId, pass: PassId, scope: String) -
         sign_on: live.id.to_vec(),
         pass: pass.to_vec(),
         scope,
+        path: path.to_owned(),
         authentication: Authentication::new(&assurance.methods, assurance.authenticated, assurance.multi_factor),
     }
 }
 
 impl Server {
-    /// The sign-on behind a grant, if it is still in the grant's app.
+    /// The sign-on behind a grant, if it is still in the grant's app and would be let in again.
     pub(super) async fn holder_of(&self, grant: &Grant) -> Result<Live, Failure> {
         let ((id, pass), app) = grant.holder().zip(grant.app.parse().ok()).ok_or(Failure::Ended)?;
-        self.standing(id, &app, pass).await
+        let live = self.standing(id, &app, pass).await?;
+        let path = if grant.path.is_empty() { "/" } else { &grant.path };
+        let is_let_in = live.realm.settings().apps.get(&app).is_some_and(|app| live.may_reach(app, path));
+        is_let_in.then_some(live).ok_or(Failure::Ended)
     }
 
     pub(super) async fn grants_beside(&self, grant: &Grant) -> Result<Grants, Failure> {

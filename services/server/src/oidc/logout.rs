@@ -7,6 +7,7 @@ use rollcall_oidc::logout::Request;
 use rollcall_oidc::sealed::{Grant, Sealed};
 use rollcall_oidc::{Parameters, claims, discovery};
 use rollcall_pages::{Notice, redirect};
+use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::stored::Listener;
 use rollcall_protocol::stored::listener::Protocol;
 
@@ -14,6 +15,7 @@ use super::provider::Client;
 use crate::notices::Departure;
 use crate::outbound::Call;
 use crate::realm::Realm;
+use crate::rules::Cause;
 use crate::web::{Outcome, Stop, Visit};
 
 /// The parameter that holds a request that was judged before.
@@ -21,8 +23,11 @@ const JUDGED: &str = "judged";
 
 pub(super) async fn show(visit: Visit) -> Outcome {
     let request = read(&visit, visit.uri.query().unwrap_or_default().as_bytes());
-    let sids = held_sids(&visit).await?;
-    if request.mistake.is_none() && sids.as_ref().is_none_or(|sids| sids.contains(&request.sid)) {
+    let needs_no_question = match held_sids(&visit).await? {
+        Some(sids) => sids.contains(&request.sid),
+        None => hinted_sign_on(&visit, &request).is_none(),
+    };
+    if request.mistake.is_none() && needs_no_question {
         return visit.log_out(request.then.as_deref()).await;
     }
     let notice = Notice::new(StatusCode::OK, "Log out?").text("This ends your sign-on in every app.");
@@ -35,6 +40,11 @@ pub(super) async fn show(visit: Visit) -> Outcome {
 pub(super) async fn submit(visit: Visit, body: Bytes) -> Outcome {
     if visit.genuine_form(&body).is_ok() {
         let request = read(&visit, visit.uri.query().unwrap_or_default().as_bytes());
+        if held_sids(&visit).await?.is_none()
+            && let Some(id) = hinted_sign_on(&visit, &request)
+        {
+            visit.server.end(id, Cause::LoggedOut).await.map_err(|failure| visit.failed(failure))?;
+        }
         return visit.log_out(request.then.as_deref()).await;
     }
     Ok(redirect(&format!("{}?{JUDGED}={}", discovery::LOGOUT, read(&visit, &body).seal(visit.realm.keys()))))
@@ -48,6 +58,15 @@ fn read(visit: &Visit, encoded: &[u8]) -> Request {
     query.get(JUDGED).and_then(|sealed| Request::open(realm.keys(), sealed)).unwrap_or_else(|| {
         let hint = query.get("id_token_hint").and_then(|hint| realm.oidc.keys().ok()?.verify(Kind::Id, hint));
         Request::judge(&query, hint.as_ref(), |id| Client::with_id(realm, id).map(|client| client.settings))
+    })
+}
+
+/// An app's session can outlast the realm's cookie, which goes when the browser closes. Then only the hint is left.
+fn hinted_sign_on(visit: &Visit, request: &Request) -> Option<SignOnId> {
+    visit.server.view.read(|table| {
+        let is_named = |id: SignOnId, pass: &[u8]| claims::sid(&id.0, pass) == request.sid;
+        let mut rows = table.rows_of(&request.sub);
+        rows.find(|(id, row)| row.sign_on.passes.values().any(|pass| is_named(*id, pass))).map(|(id, _)| id)
     })
 }
 

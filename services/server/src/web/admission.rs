@@ -8,7 +8,7 @@ use rollcall_pages::{Notice, redirect, t};
 use rollcall_policy::Policy;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
-use rollcall_protocol::methods::{Demand, Proofs, SECOND_FACTORS};
+use rollcall_protocol::methods::{Demand, LOGINS, Proofs, SECOND_FACTORS};
 use rollcall_protocol::settings::AppSettings;
 use rollcall_protocol::stored::{Errand, OneTime};
 use rollcall_runtime::clock;
@@ -24,6 +24,8 @@ pub(super) const ERRAND_PURPOSE: &str = "errand";
 /// Ends the query of the address that a login goes back to, and shows that the login was for that very request.
 const RECEIPT: &str = "rollcall_login=";
 const RECEIPT_LIFETIME: Duration = Duration::from_secs(60);
+/// From a login's first proof to the use of its receipt.
+const LONGEST_LOGIN: Duration = Duration::from_secs(900);
 
 pub(crate) struct Asking<'a> {
     pub app: &'a AppId,
@@ -54,11 +56,13 @@ impl Visit {
         let no_app = || self.failed(Failure::Denied(format!("The realm has no app {}.", asking.app)));
         let app = self.realm.settings().apps.get(asking.app).ok_or_else(no_app)?;
         let Some(live) = self.sign_on_here().await? else { return Ok(self.log_in_for(&asking)) };
-        let (is_new_login, assurance) = (self.has_receipt(live.id), live.assurance());
-        let is_recent = |within: Duration| !within.is_zero() && assurance.authenticated + within >= clock::now();
-        if !is_new_login && !asking.fresh_within.is_none_or(is_recent) {
+        let (has_receipt, assurance) = (self.has_receipt(live.id), live.assurance());
+        let is_recent = |within| Proofs::of(&live.row).meets(&Demand::any_of(&LOGINS, Some(within)), clock::now());
+        if !has_receipt && !asking.fresh_within.is_none_or(|within| !within.is_zero() && is_recent(within)) {
             return Ok(self.log_in_for(&asking));
         }
+        // An address or an upstream provider's old session earns a receipt too, with nobody logging in.
+        let is_new_login = has_receipt && is_recent(LONGEST_LOGIN);
         let is_offered = |factor: &&str| self.realm.settings().allows(factor, &live.user.subject);
         let lacks_factor = asking.second_factor && !assurance.multi_factor;
         if !is_entitled(app, &live.user, asking.path) || (lacks_factor && !SECOND_FACTORS.iter().any(is_offered)) {

@@ -179,18 +179,22 @@ impl Visit {
     }
 
     /// Gives the browser another sign-on. Earlier ones end, but for a client's of the same user, which a logout ends.
+    /// An ended one stays in the cookie while some app can hear of its end only from this browser.
     pub(crate) async fn adopt(&self, page: &mut Page, id: SignOnId, subject: &str) -> Result<(), Failure> {
-        let mut held = vec![id];
+        let (mut held, mut owing) = (vec![id], Vec::new());
         for earlier in self.held_sign_ons().into_iter().filter(|earlier| *earlier != id) {
-            let Some(Row { sign_on, .. }) = self.server.read_row(earlier).await? else {
-                continue;
-            };
-            if !rules::is_browser(&sign_on) && sign_on.subject == subject && held.len() < MAX_HELD_SIGN_ONS {
-                held.push(earlier);
-            } else {
+            if let Some(Row { sign_on, .. }) = self.server.read_row(earlier).await? {
+                if !rules::is_browser(&sign_on) && sign_on.subject == subject && held.len() < MAX_HELD_SIGN_ONS {
+                    held.push(earlier);
+                    continue;
+                }
                 self.server.end(earlier, Cause::Replaced).await?;
             }
+            if self.server.waits_for_browser(earlier).await? {
+                owing.push(earlier);
+            }
         }
+        held.extend(owing.into_iter().take(MAX_HELD_SIGN_ONS - held.len()));
         self.set_cookie(page, SIGN_ON_COOKIE, &held.iter().flat_map(|id| id.0).collect::<Vec<_>>(), None);
         Ok(())
     }
