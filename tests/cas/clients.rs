@@ -9,8 +9,8 @@ use rollcall_tests::{Apache, ModAuthCas, PASSWORD, Visitor, eventually, free_por
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::site::{AUTHORITY, certificate};
 use crate::support::ticket_in;
+use rollcall_tests::site::{AUTHORITY, certificate};
 
 const NAME: &str = "Alice <b> & Sašo";
 /// Each with the version that it speaks.

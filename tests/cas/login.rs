@@ -88,7 +88,7 @@ async fn renew_asks_again(realm: &Realm, wiki: &App, alice: &Visitor) {
 }
 
 async fn the_ticket_can_travel_in_other_ways(realm: &Realm, wiki: &App, alice: &Visitor) {
-    let site = crate::site::Site::start(wiki.port, None).await;
+    let site = rollcall_tests::site::Site::start(wiki.port, None).await;
     let page = alice.step(login(realm, wiki.at("/in?a=1&b=2"), &[("method", "POST")])).await;
     alice.post_form(&page, &[]).await;
     let posted = site.hears("ticket=ST-").await;

@@ -2,8 +2,8 @@
 
 use rollcall_tests::{App, ModAuthCas, PASSWORD, Realm, Visitor, eventually, free_port, http_client, settings};
 
-use crate::site::Site;
 use crate::support::{add_app, cas, login, ticket, validate, with};
+use rollcall_tests::site::Site;
 
 #[tokio::test]
 async fn a_logout_voids_tickets_and_tells_the_apps() {

@@ -4,6 +4,5 @@ mod clients;
 mod login;
 mod logout;
 mod proxies;
-mod site;
 mod support;
 mod validation;

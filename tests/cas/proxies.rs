@@ -8,8 +8,8 @@ use rollcall_tests::{App, PASSWORD, Realm, Visitor, eventually, free_port, http_
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::site::{AUTHORITY, Site};
 use crate::support::{add_app, ask, cas, login, ticket, validate, with};
+use rollcall_tests::site::{AUTHORITY, Site};
 
 /// An app that takes proxy-granting tickets over HTTPS.
 struct Proxy {

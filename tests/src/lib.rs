@@ -4,6 +4,7 @@ mod accessibility;
 mod apache;
 mod browser;
 mod etcd;
+pub mod front_ends;
 pub mod keys;
 pub mod laptop;
 pub mod mellon;
@@ -14,6 +15,7 @@ pub mod prometheus;
 mod realm;
 mod relay;
 pub mod settings;
+pub mod site;
 mod visitor;
 
 pub use apache::Apache;

@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use http::header::SET_COOKIE;
+use rollcall_tests::front_ends::FrontEnds;
 use rollcall_tests::keys::KeyType;
+use rollcall_tests::oidc::CLIENT_SECRET;
 use rollcall_tests::{Answer, PASSWORD, Process, Signal, Visitor, eventually};
 use serde_json::Value;
 
@@ -13,6 +15,7 @@ use crate::support::{Computer, Echo, reach};
 
 const WRONG_PASSWORD: &str = "my other password";
 const MISPLACED_PASSWORD: &str = "typed-into-the-name-box";
+const WRONG_CLIENT_SECRET: &str = "another-clients-secret";
 const APPS_TOKEN: &str = "a-token-of-the-apps-own";
 
 #[derive(Default)]
@@ -42,6 +45,26 @@ impl Secrets {
         }
     }
 
+    /// Uses every front end, well and badly, and notes what passes.
+    async fn use_front_ends(&mut self, app: &FrontEnds, cookies: &str) {
+        let held = app.enter(cookies).await;
+        assert_eq!(app.still_good(&held).await, FrontEnds::CREDENTIALS);
+        assert!(!app.still_good(&held).await.contains(&"code"), "a second use is refused, and audited");
+        let wrong = [("grant_type", "client_credentials"), ("client_secret", WRONG_CLIENT_SECRET)];
+        assert_eq!(app.post("/oidc/token", &wrong).await.status, 401);
+        assert_eq!(app.post("/oidc/token", &wrong[..1]).await.status, 200);
+        let device = app.post("/oidc/device/authorize", &[]).await.json();
+        let poll = ("grant_type", "urn:ietf:params:oauth:grant-type:device_code");
+        let device_code = device["device_code"].as_str().unwrap();
+        assert_eq!(app.post("/oidc/token", &[poll, ("device_code", device_code)]).await.status, 400);
+        for secret in [CLIENT_SECRET, WRONG_CLIENT_SECRET] {
+            self.add("client secret", secret);
+            self.add("client secret", &String::from_iter(url::form_urlencoded::byte_serialize(secret.as_bytes())));
+        }
+        self.add("device code", device_code);
+        held.secrets().into_iter().for_each(|(kind, secret)| self.add(kind, secret));
+    }
+
     /// Follows redirects, and notes what passes on the way.
     async fn follow(&mut self, visitor: &Visitor, mut answer: Answer) -> Answer {
         loop {
@@ -56,12 +79,13 @@ impl Secrets {
 }
 
 #[tokio::test]
-async fn no_password_key_ticket_or_cookie_is_logged_exported_or_kept() {
+async fn no_password_key_ticket_token_or_cookie_is_logged_exported_or_kept() {
     let (collector, mut secrets) = (Collector::start().await, Secrets::default());
     let verbose = [("ROLLCALL_LOG", "trace".to_owned()), ("RUST_LOG", "trace".to_owned())];
     let mut observed = Observed::start(1, [collector.environment("http/protobuf"), verbose.to_vec()].concat()).await;
     let echo = Echo::start().await;
     let database = observed.world.tcp_app("db", echo.port).await;
+    let front_ends = FrontEnds::add(&mut observed.world.realm, "tools").await;
     let (world, wiki, browser) = (&observed.world, &observed.wiki, Visitor::new());
 
     let mut page = secrets.follow(&browser, browser.step(wiki.at(&format!("/page?token={APPS_TOKEN}"))).await).await;
@@ -72,6 +96,8 @@ async fn no_password_key_ticket_or_cookie_is_logged_exported_or_kept() {
     assert_eq!(page.status, 200);
     let request = browser.request(http::Method::GET, wiki.at(&format!("/admin?token={APPS_TOKEN}")));
     assert_eq!(browser.send(request.bearer_auth(APPS_TOKEN)).await.status, 403);
+
+    secrets.use_front_ends(&front_ends, &browser.cookie_header(&world.realm.url)).await;
 
     let (mut computer, credential) = (Computer::new(), world.organisation.issue("root", KeyType::P256));
     computer.environment.extend(verbose);
@@ -86,6 +112,10 @@ async fn no_password_key_ticket_or_cookie_is_logged_exported_or_kept() {
     let confirmed = sharer.open(link).await;
     assert!(confirmed.status == 410 || sharer.submit(&confirmed, &[]).await.status == 410, "the link works once");
     browser.log_out(wiki.at("/.rollcall/logout")).await;
+    secrets.add("logout token", &front_ends.site.hears("logout_token=").await.field("logout_token").unwrap());
+    for notice in ["logoutRequest=", "<samlp:LogoutRequest"] {
+        front_ends.site.hears(notice).await;
+    }
     eventually("the history is written", async || computer.run("admin audit").await.ok().contains("denial request"))
         .await;
     let history = computer.run("admin audit -o json").await.ok();
@@ -100,10 +130,9 @@ async fn no_password_key_ticket_or_cookie_is_logged_exported_or_kept() {
     secrets
         .add("hash", rollcall_tests::settings::user(&mut settings, "alice").password_hash.as_ref().unwrap().expose());
     let kinds: BTreeSet<_> = secrets.0.iter().map(|(kind, _)| kind.as_str()).collect();
-    assert_eq!(
-        Vec::from_iter(kinds),
-        ["cookie", "filter token", "hash", "password", "realm key", "state", "ticket", "user key"]
-    );
+    let own = ["cookie", "filter token", "hash", "password", "realm key", "state", "ticket", "user key"];
+    let further = ["client secret", "device code", "logout token", "id token", "assertion", "session index"];
+    assert_eq!(kinds, own.into_iter().chain(further).chain(FrontEnds::CREDENTIALS).collect());
 
     let metrics = observed.scrape_all().await;
     // They send what is queued as they stop.
@@ -115,6 +144,7 @@ async fn no_password_key_ticket_or_cookie_is_logged_exported_or_kept() {
     assert!(logs.contains("\"DEBUG\"") && logs.lines().all(|line| line.parse::<Value>().is_ok()), "{logs}");
     let exported = String::from_utf8_lossy(&collector.received().bytes).into_owned();
     assert!(exported.contains("/.rollcall/callback") && exported.contains("sharing-link"));
+    assert!(["cas-proxy", "oidc-refresh", "saml-login"].iter().all(|action| logs.contains(action)), "{logs}");
     let client = [login.errors, opened.errors, tunnel.output()].concat();
     for (place, text) in
         [("logs", logs), ("OTLP", exported), ("metrics", metrics), ("history", history), ("client", client)]

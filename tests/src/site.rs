@@ -10,10 +10,11 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use rollcall_pki::{Authority, CertifiedKey, Leaf, Usage, tls};
 use rollcall_runtime::clock;
-use rollcall_tests::eventually;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
+
+use crate::eventually;
 
 const DAY: Duration = Duration::from_secs(86_400);
 
