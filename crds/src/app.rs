@@ -75,7 +75,7 @@ pub struct ProtectedAppSpec {
     /// Tells the app when a user gains, changes or loses access.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub provisioning: Option<crate::Provisioning>,
-    /// What cas, oidc and saml tell the app of a user, besides their username and stable id.
+    /// What cas, oidc, saml and filter.assertion tell the app of a user, besides their username and stable id.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub release: Option<Release>,
     /// How the realm's servers reach the app, for cas, oidc, saml and provisioning.
@@ -170,7 +170,9 @@ pub struct AccessRule {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
 #[serde(rename_all = "camelCase")]
-#[x_kube(validation = rules::unsupported("assertion"), validation = rules::proxy_protocol_needs_proxies())]
+#[x_kube(validation = rules::proxy_protocol_needs_proxies())]
+#[x_kube(validation = Rule::new("self.protocol != 'TCP' || !has(self.assertion)")
+    .message(HTTP_ONLY).field_path(".assertion"))]
 #[x_kube(validation = Rule::new("self.capture != 'Gateway' || (self.protocol == 'HTTP' && !has(self.byAddress) \
     && !has(self.sidecarUpgrades) && !(has(self.proxyProtocol) && self.proxyProtocol) \
     && !(has(self.upstreamHttp2) && self.upstreamHttp2))")
@@ -254,9 +256,15 @@ pub struct Filter {
     /// The filter container's requests and limits. They replace the defaults as a whole.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub resources: Option<ResourceRequirements>,
-    /// Reserved. This release refuses it.
+    /// Also gives the app a signed identity token in X-Rollcall-Assertion, as a JWT or a SAML assertion in base64. Its
+    /// audience is the app's URL, and spec.release says what is in it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub assertion: Option<String>,
+    pub assertion: Option<crate::Assertion>,
+    /// How long an identity token is valid. The app gets it with at least a fifth of that left. The default is 15m.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 32))]
+    #[x_kube(validation = rules::ASSERTION_LIFETIME.rule())]
+    pub assertion_lifetime: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -315,6 +323,10 @@ pub struct Headers {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 64, max = 32768))]
     pub max_groups_bytes: Option<u16>,
+    /// The longest identity token that the app accepts. The default is 8000.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 4096, max = 32768))]
+    pub max_assertion_bytes: Option<u16>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

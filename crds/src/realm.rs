@@ -80,6 +80,9 @@ pub struct SsoRealmSpec {
     /// How long sign-ons last.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sessions: Option<Sessions>,
+    /// How filters' caches learn how long to keep each user's identity.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub identity_cache: Option<crate::IdentityCache>,
     /// The tokens that users make for their scripts.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub personal_tokens: Option<crate::PersonalTokens>,

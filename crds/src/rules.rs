@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use kube::core::Rule;
 use rollcall_pki::token_keys::MAX_TOKEN_LIFETIME;
+use rollcall_protocol::settings::{AssertionSettings, CacheSettings};
 
 /// The default and the range of a duration field, which the CEL rule and `compile` both take from here.
 #[derive(Clone, Copy)]
@@ -25,6 +26,11 @@ pub(crate) const TOKEN_LIFETIME: Span = Span::seconds(90 * 24 * HOUR, 2, 10 * YE
 pub(crate) const FAIL_CLOSED_AFTER: Span = Span::seconds(120, 2, 24 * HOUR);
 pub(crate) const IDLE_TIMEOUT: Span = Span::seconds(HOUR, 1, YEAR);
 pub(crate) const OIDC_TOKEN_LIFETIME: Span = Span::seconds(300, 10, MAX_TOKEN_LIFETIME.as_secs());
+pub(crate) const ASSERTION_LIFETIME: Span =
+    Span::seconds(AssertionSettings::DEFAULT_LIFETIME.as_secs(), 10, MAX_TOKEN_LIFETIME.as_secs());
+pub(crate) const VISIT_GAP: Span = Span::seconds(CacheSettings::DEFAULT_VISIT_GAP.as_secs(), 2, 8 * HOUR);
+pub(crate) const MIN_PERIOD: Span = Span::seconds(CacheSettings::DEFAULT_MIN_PERIOD.as_secs(), 2, 24 * HOUR);
+pub(crate) const MAX_PERIOD: Span = Span::seconds(CacheSettings::DEFAULT_MAX_PERIOD.as_secs(), 2, 24 * HOUR);
 pub(crate) const STORE_TIMEOUT: Span = Span::seconds(5, 1, HOUR);
 pub(crate) const REREAD_INTERVAL: Span = Span::seconds(60, 1, 24 * HOUR);
 pub(crate) const RECONCILE_INTERVAL: Span = Span::seconds(600, 1, 168 * HOUR);

@@ -21,6 +21,7 @@ http:
           - X-Rollcall-Groups-Omitted
           - X-Rollcall-Roles
           - X-Rollcall-Subject
+          - X-Rollcall-Assertion
           # The app's own cookies and credentials, without Rollcall's.
           - Cookie
           - Authorization

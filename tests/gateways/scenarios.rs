@@ -2,10 +2,13 @@
 
 use std::time::Duration;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use futures::{SinkExt, StreamExt};
 use http::{Method, StatusCode};
+use rollcall_protocol::settings::{AssertionFormat, AssertionSettings};
 use rollcall_tests::settings::proxy;
-use rollcall_tests::{PASSWORD, Visitor, eventually};
+use rollcall_tests::{PASSWORD, Visitor, eventually, xmlsec1};
 use serde_json::Value;
 
 use crate::client::{header, seen, send};
@@ -57,12 +60,23 @@ pub async fn the_app_learns_the_user_and_nothing_that_a_client_claims(mut site: 
     assert_eq!(seen(mixed.get("/who")).await["headers"]["cookie"], "theme=dark; cart=1");
     assert_eq!(seen(site.anonymous().get("/public")).await["headers"]["x-forwarded-user"], Value::Null);
 
+    // The larger of the two formats.
+    let saml = AssertionSettings { format: AssertionFormat::Saml, lifetime: Duration::from_mins(15), max_bytes: 8000 };
+    assert_eq!(headers["x-rollcall-assertion"], Value::Null);
+    site.realm.change_app(&site.wiki, |wiki| proxy(wiki).assertion = Some(saml)).await;
+    let token = async || seen(alice.get("/who")).await["headers"]["x-rollcall-assertion"].as_str().map(str::to_owned);
+    eventually("the app gets an identity token", async || token().await.is_some()).await;
+    let xml = String::from_utf8(STANDARD.decode(token().await.unwrap()).unwrap()).unwrap();
+    let certificate = Visitor::new().fetch(site.realm.at("/saml/certificate")).await.body;
+    assert!(xml.contains(">staff:alice<") && xmlsec1::verifies(&certificate, "Assertion", &xml), "{xml}");
+
     // The gateway's configuration has never heard of this name.
     site.realm.change_app(&site.wiki, |wiki| proxy(wiki).headers.email = "My-Mail".into()).await;
     let renamed = async || seen(alice.get("/who")).await["headers"]["x-forwarded-email"].is_null();
     eventually("the filter uses the new name", renamed).await;
     let names = "X-Forwarded-User x-forwarded-groups X_Forwarded_User X.Forwarded.User X-Forwarded-Email My-Mail my_mail \
-        X-Rollcall-Subject X-Rollcall-Groups-Omitted Remote-User X-Auth-Request-User X-Rewrite-URL X-Original-URI";
+        X-Rollcall-Subject X-Rollcall-Groups-Omitted Remote-User X-Auth-Request-User X-Rewrite-URL X-Original-URI \
+        X-Rollcall-Assertion";
     for name in names.split_whitespace() {
         for (client, target) in [(&alice, "/who"), (&site.anonymous(), "/public")] {
             for more in [String::new(), format!("{name}: forged\r\n"), format!("Connection: {name}\r\n")] {

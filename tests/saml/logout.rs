@@ -1,11 +1,12 @@
 //! Which sign-on a LogoutRequest may end, over each binding.
 
 use http::Method;
+use rollcall_tests::xmlsec1::verifies;
 use rollcall_tests::{Answer, Realm, Visitor};
 use serde_json::{Value, json};
 
 use crate::provider::{APP, Begun, Provider, after, field, is_signed_on, message, post, status};
-use crate::signatures::{certificate, verifies};
+use crate::signatures::certificate;
 
 #[tokio::test]
 async fn python3_saml_logs_out() {

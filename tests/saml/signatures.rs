@@ -1,31 +1,10 @@
 //! Signatures and encryption, as xmlsec1 and python3-saml see them.
 
-use std::fs;
-use std::process::Command;
-
+use rollcall_tests::xmlsec1::{self, verifies};
 use rollcall_tests::{Realm, Visitor};
 use serde_json::{Value, json};
-use tempfile::TempDir;
 
 use crate::provider::{Provider, after, message};
-
-/// What it printed, if it succeeded. `key` is in the file `key.pem`.
-fn xmlsec1(arguments: &str, key: &str, xml: &str) -> Option<String> {
-    let folder = TempDir::new().unwrap();
-    fs::write(folder.path().join("key.pem"), key).unwrap();
-    fs::write(folder.path().join("message.xml"), xml).unwrap();
-    let mut command = Command::new("xmlsec1");
-    let output = command.args(arguments.split(' ')).arg("message.xml").current_dir(&folder).output();
-    let output = output.expect("cannot run xmlsec1; `make test-e2e` installs it");
-    output.status.success().then(|| String::from_utf8(output.stdout).unwrap())
-}
-
-/// Whether the element of that name has a good signature of its own, by the key of that certificate and no other.
-pub fn verifies(certificate: &str, element: &str, xml: &str) -> bool {
-    let signature = format!("//*[local-name()='{element}']/*[local-name()='Signature']");
-    let key = "--enabled-key-data key-name --pubkey-cert-pem key.pem";
-    xmlsec1(&format!("--verify {key} --id-attr:ID {element} --node-xpath {signature}"), certificate, xml).is_some()
-}
 
 pub async fn certificate(realm: &Realm) -> String {
     Visitor::new().fetch(realm.at("/saml/certificate")).await.body
@@ -59,7 +38,8 @@ async fn xmlsec1_and_python3_saml_check_each_way_to_sign_and_encrypt() {
         let xml = message(&page, "SAMLResponse");
         assert!(xml.contains(name) && !xml.contains("alice@") && verifies(&certificate, "Response", &xml), "{xml}");
         assert!(!verifies(own["x509cert"].as_str().unwrap(), "Response", &xml));
-        let opened = xmlsec1("--decrypt --privkey-pem key.pem", own["privateKey"].as_str().unwrap(), &xml).unwrap();
+        let opened =
+            xmlsec1::run("--decrypt --privkey-pem key.pem", own["privateKey"].as_str().unwrap(), &xml).unwrap();
         assert!(opened.contains("alice@") && verifies(&certificate, "Assertion", &opened), "{opened}");
     }
 }

@@ -17,6 +17,7 @@ mod relay;
 pub mod settings;
 pub mod site;
 mod visitor;
+pub mod xmlsec1;
 
 pub use apache::Apache;
 pub use browser::Browser;

@@ -8,7 +8,7 @@ use rollcall_bundle::{EtcdAccess, FILE, ServerBundle};
 use rollcall_pki::RealmKeys;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::AppId;
-use rollcall_protocol::settings::{AppSettings, RealmSettings};
+use rollcall_protocol::settings::{AppSettings, AssertionFormat, RealmSettings};
 use rollcall_protocol::status::ServerStatus;
 use rollcall_protocol::stored::{self, SignOn};
 use rollcall_runtime::clock;
@@ -145,8 +145,13 @@ impl Realm {
     pub async fn publish(&mut self) {
         self.bundle.generation += 1;
         // RSA keys are slow to make, so a realm has them only once it needs them.
-        if self.bundle.settings.apps.values().any(|app| app.oidc.is_some()) {
+        let format = |app: &AppSettings| Some(app.filter.as_ref()?.assertion?.format);
+        let apps = || self.bundle.settings.apps.values();
+        if apps().any(|app| app.oidc.is_some() || format(app) == Some(AssertionFormat::Jwt)) {
             self.bundle.keys.add_token_keys().unwrap();
+        }
+        if self.bundle.keys.saml.is_none() && apps().any(|app| format(app) == Some(AssertionFormat::Saml)) {
+            self.bundle.keys.tend_saml(&self.bundle.settings.id, &Default::default(), clock::now()).unwrap();
         }
         let draft = self.folder.path().join("draft");
         std::fs::write(&draft, &self.bundle.to_files().unwrap()[FILE]).unwrap();

@@ -98,15 +98,15 @@ fn refuse_idle_sections(problems: &mut Problems, spec: &ProtectedAppSpec) {
     let sees_paths = spec.filter.is_some() || spec.cas.is_some() || !has_front_end;
     problems.require(sees_paths || spec.access.rules.is_empty(), "spec.access.rules", RULES_UNENFORCED);
     let is_called = has_front_end || spec.provisioning.is_some();
-    problems.require(is_called || spec.release.is_none(), "spec.release", FRONT_ENDS_ONLY);
+    let has_token = spec.filter.as_ref().is_some_and(|filter| filter.assertion.is_some());
+    let unreleased =
+        "this is only for cas, oidc, saml, provisioning and filter.assertion; remove it, and see filter.headers";
+    problems.require(is_called || has_token || spec.release.is_none(), "spec.release", unreleased);
     problems.require(is_called || spec.back_channel.is_none(), "spec.backChannel", FRONT_ENDS_ONLY);
 }
 
 fn refuse_reserved(problems: &mut Problems, spec: &ProtectedAppSpec) {
-    let reserved = [
-        ("spec.access.cedar", spec.access.cedar.is_some()),
-        ("spec.filter.assertion", spec.filter.as_ref().is_some_and(|filter| filter.assertion.is_some())),
-    ];
+    let reserved = [("spec.access.cedar", spec.access.cedar.is_some())];
     for (field, _) in reserved.into_iter().filter(|(_, is_set)| *is_set) {
         problems.add(Reason::Unsupported, field, rules::UNSUPPORTED);
     }

@@ -36,6 +36,7 @@ pub(super) fn settings(problems: &mut Problems, spec: &Filter, stores: &[StoreSe
         upstream_http2: spec.upstream_http2,
         login: super::own_login::settings(problems, spec, &headers),
         headers,
+        assertion: super::identity_token::assertion(problems, spec),
         trusted_proxies: problems.proxies("spec.filter", &spec.trusted_proxies, spec.proxy_protocol),
         proxy_protocol: spec.proxy_protocol,
         by_address: spec.by_address.map(|by_address| ByAddress { port: by_address.port }),

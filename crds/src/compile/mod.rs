@@ -12,6 +12,7 @@ mod claims;
 mod credentials;
 mod filter;
 mod front_ends;
+mod identity_token;
 mod image;
 mod kiosks;
 mod ldap;

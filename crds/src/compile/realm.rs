@@ -62,6 +62,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
     let trusted_proxies = problems.proxies("spec", &spec.trusted_proxies, spec.proxy_protocol);
     let web_tls = spec.tls.as_ref().and_then(|tls| certificates::web_tls(problems, tls, secrets));
     pki::build(problems, realm, secrets);
+    let identity_cache = super::identity_token::cache(problems, spec.identity_cache.as_ref());
 
     let settings = RealmSettings {
         id: realm.id()?,
@@ -77,6 +78,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
         allowed_apps,
         registers_apps: spec.console.as_ref().is_some_and(|console| console.register_apps),
         sessions,
+        identity_cache,
         max_token_lifetime,
         trusted_proxies,
         proxy_protocol: spec.proxy_protocol,

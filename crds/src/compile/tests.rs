@@ -111,6 +111,8 @@ fn a_realms_mistakes_name_their_field() {
         ("sessions: {checkInInterval: 90s}", "spec.sessions.checkInTimeout: checkInTimeout (default 90s) must"),
         ("sessions: {maxAge: 7d}", "spec.sessions.maxAge: this is not a duration"),
         ("trustedProxies: [10.0.0.1, ingress]", "spec.trustedProxies[1]: this is not an address"),
+        ("identityCache: {attributes: [email]}", "spec.identityCache.attributes[0]: this is none of a store's"),
+        ("identityCache: {maxPeriod: 30s}", "spec.identityCache.minPeriod: minPeriod (default 1m) is longer"),
         ("proxyProtocol: true", "spec.proxyProtocol: a PROXY header"),
         (
             "allowedApps: [{namespaces: [a], hosts: ['*example.com']}]",
@@ -132,7 +134,13 @@ fn an_apps_mistakes_name_their_field() {
         ("access: {cedar: 'forbid (principal, action, resource);'}", "spec.access.cedar"),
         ("oidc: {redirectUris: [a]}", "spec.oidc.redirectUris[0]"),
         ("saml: {entityId: a}", "spec.saml"),
-        ("filter: {port: 1, assertion: JWT}", "spec.filter.assertion"),
+        ("filter: {port: 1, assertionLifetime: 5m}", "spec.filter.assertionLifetime"),
+        ("filter: {port: 1, assertion: JWT, assertionLifetime: 2h}", "spec.filter.assertionLifetime"),
+        (
+            "filter: {port: 1, assertion: SAML, headers: {maxAssertionBytes: 9}}",
+            "spec.filter.headers.maxAssertionBytes",
+        ),
+        (&format!("{tcp}, assertion: JWT}}"), "spec.filter.assertion"),
         ("filter: {port: 1, capture: Gateway, byAddress: {}}", "spec.filter.capture"),
         ("filter: {port: 1, capture: Gateway, replicas: 0}", "spec.filter.replicas"),
         ("filter: {port: 1, capture: Takeover, replicas: 2}", "spec.filter.replicas"),

@@ -15,6 +15,7 @@ pub const CERTIFICATES: &str = "live/certificates/";
 pub const TOKENS: &str = "live/tokens/";
 pub const FACTORS: &str = "factors/";
 pub const VAULT: &str = "vault/";
+pub const PERIODS: &str = "periods/";
 
 /// All that a backup holds of the store, and all that a restore may write.
 const DURABLE: &[Kind] = &[
@@ -23,6 +24,7 @@ const DURABLE: &[Kind] = &[
     Kind { prefix: FACTORS, facts: factors },
     Kind { prefix: VAULT, facts: lasting::<stored::VaultEntry> },
     Kind { prefix: APP_ACCOUNTS, facts: lasting::<stored::AccountRecord> },
+    Kind { prefix: PERIODS, facts: lasting::<stored::PeriodTree> },
     Kind { prefix: USERS, facts: lasting::<StoredUser> },
     Kind { prefix: FIRST_ADMINS, facts: lasting::<String> },
     Kind { prefix: TOKENS, facts: token },

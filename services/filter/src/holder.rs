@@ -72,11 +72,12 @@ impl Filter {
         is_behind && self.link.catch_up(Position { revision: token.revision, ..known }).await.is_ok()
     }
 
-    /// Who holds a pass. A server is asked once for each version of the identity.
+    /// Who holds a pass. A server is asked once for each version of the identity and each period of the cache.
     pub(crate) async fn holder(self: &Arc<Self>, pass: &Pass, config: &Arc<Config>) -> Result<Arc<Holder>, Refusal> {
         if pass.seat.is_vacated() {
             return Err(Refusal::NotSignedOn);
         }
+        pass.seat.note_use(&config.settings.identity_cache);
         if let Some(holder) = cached(&pass.seat, config) {
             return Ok(holder);
         }
@@ -92,6 +93,7 @@ impl Filter {
         }
         let version = pass.seat.version();
         let identity = self.link.identify(pass.id).await?;
+        self.keep(&pass.seat, identity.cache.clone());
         let at = |age: &u64| clock::steady().minus(Duration::from_millis(*age));
         let proofs = Proofs(identity.proof_ages_ms.iter().map(|(method, age)| (method.clone(), at(age))).collect());
         let holder = Arc::new(Holder::new(identity, proofs, version, config));

@@ -1,5 +1,6 @@
 //! Rollcall's sidecar: a proxy that admits only live sign-ons.
 
+mod cache;
 #[cfg(target_os = "linux")]
 pub mod capture;
 mod channel;
@@ -75,6 +76,7 @@ pub enum Error {
 /// What all connections share.
 struct Filter {
     roster: Roster,
+    cache: cache::Cache,
     link: Link,
     presented: credentials::Presented,
     upstream: Upstream,
@@ -92,6 +94,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
     let (tunnels, tls) = (rollcall_tunnel::Acceptor::new()?, options.tls.map(Into::into));
     let filter = Arc::new(Filter {
         roster: Roster::default(),
+        cache: Default::default(),
         link,
         presented: Default::default(),
         upstream,

@@ -14,6 +14,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_util::io::{InspectReader, InspectWriter};
 
 use crate::Filter;
+use crate::cache::Occupancy;
 use crate::config::Config;
 use crate::holder::{Holder, Pass};
 use crate::refusal::Refusal;
@@ -42,6 +43,9 @@ pub(crate) struct Permit {
     basis: Basis,
     scope: Scope,
     last_traffic: AtomicU64,
+    /// For an app that asks for identity tokens.
+    pub assertion: Option<HeaderValue>,
+    _occupancy: Option<Occupancy>,
 }
 
 impl Basis {
@@ -60,8 +64,21 @@ impl Permit {
         basis: Basis,
         scope: Scope,
     ) -> Result<(Arc<Self>, Option<Arc<Holder>>), Refusal> {
-        let permit = Self { filter: filter.clone(), basis, scope, last_traffic: AtomicU64::default() };
+        let mut permit = Self {
+            filter: filter.clone(),
+            basis,
+            scope,
+            last_traffic: AtomicU64::default(),
+            assertion: None,
+            _occupancy: None,
+        };
         let (holder, _) = permit.judge(config).await?;
+        if let Basis::Pass(pass) = &permit.basis {
+            permit._occupancy = Some(pass.seat.stay.occupy());
+            if config.proxy.assertion.is_some() && permit.scope.uri.is_some() {
+                permit.assertion = Some(Box::pin(filter.assertion(pass, config)).await?);
+            }
+        }
         permit.note_traffic();
         Ok((Arc::new(permit), holder))
     }

@@ -43,6 +43,11 @@ pub(crate) enum Refusal {
     NoSuchApp,
     #[error("The realm's servers did not answer in time. Try again in a moment.")]
     RealmUnreachable,
+    #[error(
+        "Your identity token is larger than this app takes. Its owner should release fewer attributes, or raise \
+         filter.headers.maxAssertionBytes."
+    )]
+    AssertionTooLarge,
     #[error("The app is not answering. Try again in a moment.")]
     AppDown,
     #[error("The app sent nothing for longer than its filter.idleTimeout.")]
@@ -85,6 +90,9 @@ impl Refusal {
             Self::OutOfSync => (StatusCode::SERVICE_UNAVAILABLE, OUT_OF_SYNC, "Closed for now"),
             Self::NoSuchApp => (StatusCode::SERVICE_UNAVAILABLE, "no-such-app", "This app is closed"),
             Self::RealmUnreachable => (StatusCode::SERVICE_UNAVAILABLE, "realm-unreachable", "Try again"),
+            Self::AssertionTooLarge => {
+                (StatusCode::INTERNAL_SERVER_ERROR, "assertion-too-large", "Too much to tell the app")
+            }
             Self::AppDown => (StatusCode::BAD_GATEWAY, "app-down", "The app is down"),
             Self::Idle => (StatusCode::GATEWAY_TIMEOUT, "app-silent", "The app took too long"),
             Self::LoginLoop => (StatusCode::BAD_REQUEST, "login-loop", "The login does not stick"),

@@ -132,6 +132,9 @@ pub(crate) fn observe(filter: &Arc<Filter>) {
     gauge("rollcall.filter.allow_list.age", "s", "Since a server last confirmed the list.", |filter, started| {
         clock::steady().since(filter.roster.confirmed_at().unwrap_or(started)).as_secs_f64()
     });
+    gauge("rollcall.filter.cache.entries", "", "Identities that the filter holds.", |filter, _| {
+        filter.cache.entries() as f64
+    });
     gauge("rollcall.filter.allow_list.members", "", "Sign-ons and addresses on the list.", |filter, _| {
         filter.roster.members() as f64
     });

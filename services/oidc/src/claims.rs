@@ -137,6 +137,12 @@ impl Issue<'_> {
         ])
     }
 
+    /// For an app behind a filter. It has no scopes, and gets all that is released to it.
+    pub fn identity_token(&self, person: &Person<'_>, grant: &Grant) -> Value {
+        let everything = [scope::PROFILE, scope::EMAIL, scope::GROUPS].join(" ");
+        merge([person.claims(&everything), login(grant), self.frame(self.lifetime)])
+    }
+
     pub fn logout_token(&self, sub: &str, sid: &str) -> Value {
         let (id, events) = (crypto::random::<16>(), json!({"http://schemas.openid.net/event/backchannel-logout": {}}));
         merge([

@@ -19,6 +19,8 @@ pub enum Kind {
     Id,
     Access,
     Logout,
+    /// What a filter hands to its app.
+    Identity,
 }
 
 pub struct KeySet {
@@ -30,13 +32,14 @@ pub struct KeySet {
 }
 
 impl Kind {
-    const ALL: [Self; 3] = [Self::Id, Self::Access, Self::Logout];
+    const ALL: [Self; 4] = [Self::Id, Self::Access, Self::Logout, Self::Identity];
 
     fn header(self, key: &Value) -> String {
         let media_type = match self {
             Self::Id => "JWT",
             Self::Access => "at+jwt",
             Self::Logout => "logout+jwt",
+            Self::Identity => "identity+jwt",
         };
         let [algorithm, id] = ["alg", "kid"].map(|name| key.get(name).unwrap_or(&Value::Null));
         crypto::base64(format!(r#"{{"alg":{algorithm},"kid":{id},"typ":"{media_type}"}}"#).as_bytes())
@@ -141,7 +144,7 @@ mod tests {
                 jsonwebtoken::decode::<Value>(&token, &key, &Validation::new(header.alg)).unwrap().claims,
                 claims
             );
-            assert_eq!(Kind::ALL.map(|kind| KEYS.verify(kind, &token)), [Some(claims.clone()), None, None]);
+            assert_eq!(Kind::ALL.map(|kind| KEYS.verify(kind, &token)), [Some(claims.clone()), None, None, None]);
         }
     }
 

@@ -6,7 +6,7 @@ use rollcall_protocol::time::Timestamp;
 use rollcall_xml::Escaped;
 
 use crate::context::Class;
-use crate::element::{instant, optional_attribute};
+use crate::element::{base64, instant, optional_attribute};
 use crate::names::NameId;
 use crate::signature::{Draft, new_id};
 use crate::{Error, Signer};
@@ -47,6 +47,17 @@ impl Assertion<'_> {
     /// A document of its own, which stays valid inside any other.
     pub fn signed(&self, signer: &Signer) -> Result<String, Error> {
         signer.signed(&self.draft(signer))
+    }
+
+    /// For a header. It also states that the subject may enter the recipient, and leaves out the signer's certificate.
+    pub fn as_identity_token(&self, signer: &Signer) -> Result<String, Error> {
+        let mut draft = self.draft(signer);
+        draft.content.push_str(&format!(
+            "<saml:AuthzDecisionStatement Decision=\"Permit\" Resource=\"{}\">\
+             <saml:Action Namespace=\"urn:rollcall:action\">enter</saml:Action></saml:AuthzDecisionStatement>",
+            Escaped(self.recipient)
+        ));
+        signer.signed_with(&draft, "").map(|xml| base64(xml.as_bytes()))
     }
 
     pub(crate) fn draft(&self, signer: &Signer) -> Draft {

@@ -49,15 +49,18 @@ impl Signer {
     }
 
     pub(crate) fn signed(&self, draft: &Draft) -> Result<String, Error> {
+        self.signed_with(draft, &key_info(&self.certificate))
+    }
+
+    pub(crate) fn signed_with(&self, draft: &Draft, key_info: &str) -> Result<String, Error> {
         let template = format!(
             "<ds:Signature xmlns:ds=\"{DSIG}\"><ds:SignedInfo>\
              <ds:CanonicalizationMethod Algorithm=\"{EXC_C14N}\"/><ds:SignatureMethod Algorithm=\"{METHOD}\"/>\
              <ds:Reference URI=\"#{}\"><ds:Transforms>\
              <ds:Transform Algorithm=\"{ENVELOPED_SIGNATURE}\"/><ds:Transform Algorithm=\"{EXC_C14N}\"/>\
              </ds:Transforms><ds:DigestMethod Algorithm=\"{SHA256}\"/><ds:DigestValue></ds:DigestValue></ds:Reference>\
-             </ds:SignedInfo><ds:SignatureValue></ds:SignatureValue>{}</ds:Signature>",
+             </ds:SignedInfo><ds:SignatureValue></ds:SignatureValue>{key_info}</ds:Signature>",
             draft.id,
-            key_info(&self.certificate)
         );
         Ok(bergshamra::sign(&context([self.key.clone()]), &self.write(draft, &template))?)
     }

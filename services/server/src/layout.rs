@@ -95,6 +95,14 @@ pub(crate) fn filter(app: &AppId, instance: InstanceId) -> String {
     format!("{FILTERS}{app}/{instance}")
 }
 
+pub(crate) fn visits(app: &AppId) -> String {
+    format!("visits/{app}")
+}
+
+pub(crate) fn periods(app: &AppId) -> String {
+    format!("{}{app}", rollcall_backup::PERIODS)
+}
+
 pub(crate) fn certificate(serial: &str) -> String {
     format!("{CERTIFICATES}{serial}")
 }

@@ -10,7 +10,9 @@ mod credentials;
 mod demands;
 mod factors;
 mod health;
+mod identity_token;
 mod layout;
+mod learning;
 mod listen;
 mod methods;
 mod notices;
@@ -94,6 +96,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
             server.follow_settings(bundles),
             upkeep::enforce_deadlines(&server),
             upkeep::review_doubted(&server),
+            server.keep_learning(),
             accounts::keep_up(&server),
             rereading::reread_users(&server),
             server.revoke_orphaned_tokens(),

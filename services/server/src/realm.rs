@@ -174,6 +174,7 @@ impl Realm {
                 realm_color: self.settings().branding.color,
                 summary_path: app.portal.summary_url.as_ref().map(|url| url.path().to_owned()),
                 activity_interval: self.activity_interval(),
+                identity_cache: self.settings().identity_cache.clone(),
                 app: app.for_filter(),
                 logout_visits_realm,
                 proxy_tickets: app.cas.as_ref().map(|cas| cas.proxy_tickets()).unwrap_or_default(),

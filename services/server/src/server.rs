@@ -33,6 +33,7 @@ pub(crate) struct Server {
     pub cas: crate::cas::Issuance,
     pub provisioner: crate::provisioning::Provisioner,
     pub throttle: Throttle,
+    pub learning: crate::learning::Learning,
     pub oidc: crate::oidc::Shared,
     pub attestor: Arc<dyn Attestor>,
     pub registrar: Option<Arc<dyn Registrar>>,
@@ -80,6 +81,7 @@ impl Server {
         let cas = crate::cas::Issuance::new(&realm.settings().id);
         let provisioner = crate::provisioning::Provisioner::new(&realm.settings().id);
         let view = View::default();
+        let learning = crate::learning::Learning::new(&realm.settings().id);
         view.configure(realm.generation(), realm.filter_settings());
         let (writer, writes) = Writer::new(store.clone());
         let (throttle, strangers) = (Throttle::default(), Turns::new(STRANGERS_REQUESTS_AT_ONCE));
@@ -92,6 +94,7 @@ impl Server {
                 cas,
                 provisioner,
                 throttle,
+                learning,
                 oidc: Default::default(),
                 attestor,
                 registrar,

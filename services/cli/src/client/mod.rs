@@ -12,6 +12,7 @@ pub(crate) mod keys;
 pub(crate) mod login;
 pub(crate) mod logout;
 pub(crate) mod open;
+pub(crate) mod periods;
 mod secrets;
 pub(crate) mod sessions;
 pub(crate) mod status;

@@ -60,6 +60,8 @@ impl Follower {
             () = self.follow_in_turn(&subscriber, &servers, &stop) => {}
             () = fail_closed(&filter.roster, &mirror) => {}
             () = activity::report_regularly(&filter) => {}
+            () = filter.sweep_regularly() => {}
+            () = filter.report_visits_regularly() => {}
             () = denials::report_regularly(&filter) => {}
         }
         filter.link.set_client(None);
@@ -129,6 +131,7 @@ impl Follower {
         }
         tokio::join!(
             activity::report_last(&self.filter),
+            self.filter.report_last_visits(),
             denials::report_last(&self.filter),
             subscription.leave(&mut self.questions)
         );

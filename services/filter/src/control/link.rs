@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use rollcall_protocol::control::{
-    Activity, Denials, Identity, PassRequest, Position, PresentReply, PresentRequest, ProxyTicketRequest, RedeemReply,
-    RedeemRequest,
+    Activity, Assertion, Denials, Identity, PassRequest, Position, PresentReply, PresentRequest, ProxyTicketRequest,
+    RedeemReply, RedeemRequest, Visit, VisitReport,
 };
 use rollcall_protocol::ids::PassId;
 use rollcall_protocol::token::SessionToken;
@@ -53,6 +53,16 @@ impl Link {
 
     pub(crate) async fn identify(&self, pass: PassId) -> Result<Identity, Refusal> {
         self.call(|mut client| async move { client.identify(PassRequest { pass: pass.to_vec() }).await }).await
+    }
+
+    pub(crate) async fn issue_assertion(&self, pass: PassId) -> Result<Assertion, Refusal> {
+        self.call(|mut client| async move { client.issue_assertion(PassRequest { pass: pass.to_vec() }).await }).await
+    }
+
+    pub(crate) async fn report_visits(&self, visits: &[Visit]) -> Result<(), Refusal> {
+        let report =
+            |mut client: Client| async move { client.report_visits(VisitReport { visits: visits.to_vec() }).await };
+        self.call(report).await.map(drop)
     }
 
     /// A ticket that is spent, expired or another browser's gives `NotSignedOn`.

@@ -9,8 +9,8 @@ use hyper_util::service::TowerToHyperService;
 use rollcall_pki::{Leaf, RealmKeys, Usage, tls};
 use rollcall_protocol::control::control_server::{Control, ControlServer};
 use rollcall_protocol::control::{
-    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, PresentReply, PresentRequest,
-    ProxyTicketRequest, Pull, RedeemReply, RedeemRequest, SignedUpdate,
+    Activity, Assertion, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, PresentReply,
+    PresentRequest, ProxyTicketRequest, Pull, RedeemReply, RedeemRequest, SignedUpdate, VisitReport,
 };
 use rollcall_protocol::control::{VaultReply, VaultRequest};
 use rollcall_protocol::ids::AppId;
@@ -83,6 +83,14 @@ impl Control for StandIn {
     }
 
     async fn vault(&self, _: Request<VaultRequest>) -> Reply<VaultReply> {
+        Err(Status::unimplemented(""))
+    }
+
+    async fn issue_assertion(&self, _: Request<PassRequest>) -> Reply<Assertion> {
+        Err(Status::unimplemented(""))
+    }
+
+    async fn report_visits(&self, _: Request<VisitReport>) -> Reply<Empty> {
         Err(Status::unimplemented(""))
     }
 

@@ -3,13 +3,14 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use http::HeaderValue;
+use http::{HeaderName, HeaderValue};
 use rollcall_protocol::list::Member;
 use rollcall_protocol::token::{Carrier, SessionToken};
 
 use super::caller::Kind;
 use super::site::{self, Credential};
 use super::{Action, Visit, authorization, reply};
+use crate::cache::ASSERTION;
 use crate::config::Config;
 use crate::holder::{Holder, Pass};
 use crate::permit::{Basis, Permit, Scope};
@@ -24,6 +25,14 @@ pub(super) struct Admitted {
     pub holder: Option<Arc<Holder>>,
     pub config: Arc<Config>,
     pub client: IpAddr,
+}
+
+impl Admitted {
+    /// All that tells the app who the user is.
+    pub(super) fn identity_headers(&self) -> impl Iterator<Item = (HeaderName, HeaderValue)> {
+        let plain = self.holder.iter().flat_map(|holder| holder.headers.iter().cloned());
+        plain.chain(self.permit.assertion.clone().map(|token| (ASSERTION, token)))
+    }
 }
 
 impl Visit<'_> {

@@ -109,7 +109,7 @@ impl Session {
         } else {
             sent.insert(HOST, host);
         }
-        sent.extend(admitted.holder.iter().flat_map(|holder| holder.headers.iter().cloned()));
+        sent.extend(admitted.identity_headers());
         Ok(())
     }
 }

@@ -1,11 +1,13 @@
 //! What the requests and streams of one member of the list share.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use arc_swap::ArcSwapOption;
 use tokio::sync::futures::Notified;
 use tokio::sync::{Mutex, Notify};
 
+use crate::cache::{Stay, Tokens};
 use crate::holder::Holder;
 
 #[derive(Default)]
@@ -13,6 +15,8 @@ pub(crate) struct Seat {
     pub holder: ArcSwapOption<Holder>,
     /// Held while the holder is being fetched, so that a burst of requests asks once.
     pub fetching: Mutex<()>,
+    pub stay: Arc<Stay>,
+    pub tokens: Tokens,
     version: AtomicU64,
     vacated: AtomicBool,
     active: AtomicBool,

@@ -3,6 +3,7 @@
 mod app_accounts;
 mod cas;
 mod front_ends;
+mod identity_token;
 mod oidc;
 mod own_login;
 mod portal;
@@ -15,6 +16,7 @@ use std::time::Duration;
 pub use app_accounts::*;
 pub use cas::*;
 pub use front_ends::*;
+pub use identity_token::*;
 pub use oidc::*;
 pub use own_login::*;
 pub use portal::*;
@@ -56,6 +58,8 @@ pub struct RealmSettings {
     #[serde(default)]
     pub registers_apps: bool,
     pub sessions: SessionSettings,
+    #[serde(default)]
+    pub identity_cache: CacheSettings,
     /// `None` when the realm has no personal tokens.
     #[serde(default)]
     pub max_token_lifetime: Option<Duration>,
@@ -224,7 +228,10 @@ impl AppSettings {
 
     /// Without what only servers need.
     pub fn for_filter(&self) -> Self {
-        let (portal, release, back_channel) = Default::default();
+        let (portal, back_channel) = Default::default();
+        // A filter drops its identity tokens when its settings change, so these must change with the release.
+        let has_token = self.filter.as_ref().is_some_and(|filter| filter.assertion.is_some());
+        let release = if has_token { self.release.clone() } else { Release::default() };
         Self {
             portal,
             cas: None,
@@ -259,6 +266,8 @@ pub struct ProxySettings {
     pub idle_timeout: Duration,
     pub upstream_http2: bool,
     pub headers: HeaderSettings,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub assertion: Option<AssertionSettings>,
     pub trusted_proxies: TrustedProxies,
     pub proxy_protocol: bool,
     pub by_address: Option<ByAddress>,
@@ -313,6 +322,8 @@ pub struct FilterSettings {
     #[serde(default)]
     pub summary_path: Option<String>,
     pub activity_interval: Duration,
+    #[serde(default)]
+    pub identity_cache: CacheSettings,
     pub app: AppSettings,
     /// Derived for this app alone.
     pub keys: KeyRing,

@@ -37,6 +37,7 @@ impl Admin<'_> {
             Action::ListApps(Empty {}) => Outcome::Apps(self.list_apps()),
             Action::RegisterApp(draft) => Outcome::Registration(self.register_app(draft).await?),
             Action::SearchAudit(query) => Outcome::AuditEvents(self.search_audit(query).await?),
+            Action::ShowPeriods(app) => Outcome::Periods(self.show_periods(app).await?),
             Action::Examine(app) => Outcome::Examination(self.examine(visit, app)),
             Action::ShowKeys(Empty {}) => Outcome::Keys(self.show_keys()),
             Action::RotateKeys(Empty {}) => Outcome::Keys(self.rotate_keys().await?),

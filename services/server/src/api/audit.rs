@@ -70,6 +70,7 @@ fn describe(action: &Action) -> Option<(&'static str, String)> {
         Action::EndSignOns(selection) => ("sessions.end", chosen(selection)),
         Action::Accounts(request) => super::accounts::describe(request),
         Action::Users(request) => super::users::describe(request),
+        Action::ShowPeriods(app) => ("periods.show", fields(&[("app", app)])),
         Action::ListFactors(user) => ("factors.list", fields(&[("user", user)])),
         Action::ResetFactors(user) => ("factors.reset", fields(&[("user", user)])),
         Action::IssueCertificate(order) => ("cert.issue", fields(&[("user", &order.username)])),

@@ -9,6 +9,7 @@ mod certificates;
 mod doctor;
 mod factors;
 mod keys;
+mod periods;
 mod session;
 mod sign_on;
 mod sign_ons;

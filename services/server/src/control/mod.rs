@@ -10,8 +10,8 @@ use futures::stream::BoxStream;
 use rollcall_pki::{Leaf, Validity};
 use rollcall_protocol::control::control_server::{Control, ControlServer};
 use rollcall_protocol::control::{
-    Activity, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, PresentReply, PresentRequest,
-    ProxyTicketRequest, Pull, RedeemReply, RedeemRequest, SignedUpdate,
+    Activity, Assertion, Denials, Empty, EnrolReply, EnrolRequest, Identity, PassRequest, Position, PresentReply,
+    PresentRequest, ProxyTicketRequest, Pull, RedeemReply, RedeemRequest, SignedUpdate, VisitReport,
 };
 use rollcall_protocol::control::{VaultReply, VaultRequest};
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
@@ -123,12 +123,10 @@ impl Control for Connection {
 
     async fn identify(&self, request: Request<PassRequest>) -> Reply<Identity> {
         let app = self.app()?;
-        let (id, row) = self.holder(&request.get_ref().pass).await?.ok_or(Failure::Ended)?;
-        let realm = self.server.realm_at_least(row.sign_on.generation).await?;
-        let (row, user) = self.server.review(&realm, &row.sign_on).await?.map_err(|_| Failure::Ended)?;
-        // The review drops the pass of a user who is no longer entitled.
-        let session =
-            realm.session(id, &row).filter(|_| row.passes.contains_key(app.as_str())).ok_or(Failure::Ended)?;
+        let live = self.standing(&request.get_ref().pass).await?;
+        let cache = Some(self.server.cache_terms(&live, app));
+        let Live { id, row, user, realm, .. } = live;
+        let session = realm.session(id, &row).ok_or(Failure::Ended)?;
         let account = row.accounts.get(app.as_str()).cloned().unwrap_or_default();
         Ok(Response::new(Identity {
             account: account.name,
@@ -144,8 +142,20 @@ impl Control for Connection {
                 .map(|(by, at)| (by, millis(clock::now().since(at))))
                 .collect(),
             methods: row.methods,
+            cache,
             tunnel_key: session.tunnel_key(app).expose().to_vec(),
         }))
+    }
+
+    async fn issue_assertion(&self, request: Request<PassRequest>) -> Reply<Assertion> {
+        let (app, pass) = (self.app()?.clone(), &request.get_ref().pass);
+        let (live, pass) = (self.standing(pass).await?, PassId::from_bytes(pass).ok_or(Failure::Ended)?);
+        Ok(Response::new(self.server.issue_assertion(live, app, pass).await?))
+    }
+
+    async fn report_visits(&self, request: Request<VisitReport>) -> Reply<Empty> {
+        self.server.take_visits(self.app()?, request.get_ref()).await?;
+        Ok(Response::new(Empty {}))
     }
 
     async fn report_activity(&self, request: Request<Activity>) -> Reply<Empty> {
@@ -203,6 +213,16 @@ impl Control for Connection {
 impl Connection {
     fn app(&self) -> Result<&AppId, Status> {
         self.app.as_ref().ok_or_else(|| Status::unauthenticated("this call needs a filter's certificate; enrol first"))
+    }
+
+    /// The sign-on that holds a pass, judged afresh. It needs no store, so it works while etcd is down.
+    async fn standing(&self, pass: &[u8]) -> Result<Live, Status> {
+        let (id, Row { sign_on, revision }) = self.holder(pass).await?.ok_or(Failure::Ended)?;
+        let realm = self.server.realm_at_least(sign_on.generation).await?;
+        let (row, user) = self.server.review(&realm, &sign_on).await?.map_err(|_| Failure::Ended)?;
+        // The review drops the pass of a user who is no longer entitled. The key opens only in its own user's row.
+        let stands = row.passes.contains_key(self.app()?.as_str()) && realm.session(id, &row).is_some();
+        Ok(stands.then_some(Live { id, row, user, realm, revision }).ok_or(Failure::Ended)?)
     }
 
     /// A pass that the view lacks may be newer than the view.

@@ -23,6 +23,7 @@ use rollcall_saml::{Error, quoted};
 use super::observe::{self, Exchange};
 use super::{LOGIN, notices, release, site};
 use crate::realm::Realm;
+use crate::release::Assurance;
 use crate::server::Failure;
 use crate::sign_ons::Live;
 use crate::web::admission::{Admission, Asking, Entered};
@@ -159,10 +160,13 @@ fn decide(
     if login.subject.as_ref().is_some_and(|wanted| *wanted != name_id.value) {
         return Err(Refusal::new(Status::UnknownPrincipal, "the user who is logged in is not the request's Subject"));
     }
-    let (assurance, url) = (live.assurance(), &live.realm.settings().url);
+    Ok((name_id, proof(&live.realm, &live.assurance()).answer(login.context.as_ref())?))
+}
+
+pub(super) fn proof<'a>(realm: &Realm, assurance: &'a Assurance) -> Proof<'a> {
+    let url = &realm.settings().url;
     let protected_transport = url.scheme() == "https" || url.host_str().is_some_and(is_loopback_host);
-    let proof = Proof { methods: &assurance.methods, multi_factor: assurance.multi_factor, protected_transport };
-    Ok((name_id, proof.answer(login.context.as_ref())?))
+    Proof { methods: &assurance.methods, multi_factor: assurance.multi_factor, protected_transport }
 }
 
 async fn refuse(visit: &Visit, app: &AppId, live: Option<&Live>, login: Login, refusal: Refusal) -> Outcome {

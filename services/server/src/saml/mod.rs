@@ -1,5 +1,6 @@
 //! The SAML front end.
 
+mod identity_token;
 mod login;
 mod logout;
 mod notices;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::routing::{get, post};
 use http::{HeaderValue, StatusCode, header};
+pub(crate) use identity_token::identity_token;
 pub(crate) use login::portal_link;
 pub(crate) use notices::{farewell, notice};
 use rollcall_runtime::clock;

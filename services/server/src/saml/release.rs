@@ -32,9 +32,17 @@ pub(super) fn is_called(app: &SamlSettings, user: &User, names: &Names, pass: Pa
 }
 
 pub(super) fn attributes(app: &SamlSettings, user: &User) -> Vec<Attribute> {
+    app.attributes.clone().map_or_else(|| all_attributes(user), |mapping| mapped(mapping, user))
+}
+
+pub(super) fn all_attributes(user: &User) -> Vec<Attribute> {
+    mapped(unmapped(user), user)
+}
+
+fn mapped(mapping: Vec<SamlAttribute>, user: &User) -> Vec<Attribute> {
     let describe =
         |SamlAttribute { name, friendly_name, from }| Attribute { name, friendly_name, values: values(user, &from) };
-    app.attributes.clone().unwrap_or_else(|| unmapped(user)).into_iter().map(describe).collect()
+    mapping.into_iter().map(describe).collect()
 }
 
 fn unmapped(user: &User) -> Vec<SamlAttribute> {

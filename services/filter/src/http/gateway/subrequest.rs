@@ -114,7 +114,7 @@ pub(super) fn refuse_claims(sent: &HeaderMap, identity: &IdentityHeaders) -> Res
 /// The gateway copies these headers into the request.
 fn leave_to_pass(admitted: &Admitted, head: &Parts) -> Response<String> {
     let mut response = private(StatusCode::OK, String::new());
-    let identity = admitted.holder.iter().flat_map(|holder| holder.headers.iter().cloned());
+    let identity = admitted.identity_headers();
     response.headers_mut().extend(identity.chain(headers::apps_cookies(&head.headers).map(|line| (COOKIE, line))));
     response.headers_mut().extend(authorization::apps_own(&head.headers, &admitted.config));
     response

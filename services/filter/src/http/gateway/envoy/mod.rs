@@ -63,7 +63,7 @@ fn read(asked: HttpRequest) -> Result<Parts, Refusal> {
 fn pass(admitted: &Admitted, head: &Parts) -> CheckResponse {
     let identity = &admitted.config.identity_headers;
     let mut set = HeaderMap::from_iter([(FORWARDED_HOST, admitted.config.forwarded_host.clone())]);
-    set.extend(admitted.holder.iter().flat_map(|holder| holder.headers.iter().cloned()));
+    set.extend(admitted.identity_headers());
     set.extend(headers::apps_cookies(&head.headers).map(|line| (COOKIE, line)));
     let apps_own = authorization::apps_own(&head.headers, &admitted.config);
     let holds_ours = apps_own.len() < head.headers.get_all(AUTHORIZATION).iter().count();
@@ -73,7 +73,8 @@ fn pass(admitted: &Admitted, head: &Parts) -> CheckResponse {
     let sent = head.headers.keys().map(HeaderName::as_str);
     let claims = sent.filter(|name| headers::is_claim(name, identity) && !ENVOYS_OWN.contains(name));
     // The identity headers are named even if unseen, since Envoy can be told to keep headers from a check.
-    let unwanted: BTreeSet<_> = claims.chain(identity.names()).chain(["cookie"]).chain(credentials).collect();
+    let unwanted: BTreeSet<_> =
+        claims.chain(identity.names()).chain(["cookie", "x-rollcall-assertion"]).chain(credentials).collect();
     let headers_to_remove = unwanted.into_iter().filter(|name| !set.contains_key(*name)).map(str::to_owned).collect();
     CheckResponse {
         status: Some(Status { code: Code::Ok.into() }),
