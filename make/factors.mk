@@ -2,7 +2,7 @@
 
 .PHONY: factor-tools
 
-test-e2e: $(if $(filter factors pages,$(SUITES)),factor-tools)
+test-e2e: $(if $(filter console factors pages,$(SUITES)),factor-tools)
 
 factor-tools:
 	.ci/install oathtool zbar-tools

@@ -4,6 +4,7 @@ mod admission;
 mod apps;
 mod backup;
 mod claims;
+mod console;
 mod etcd;
 mod gateway;
 mod lifecycle;

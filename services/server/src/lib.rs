@@ -5,6 +5,7 @@ mod api;
 mod attest;
 mod audit;
 mod cas;
+mod console;
 mod control;
 mod credentials;
 mod demands;

@@ -61,7 +61,7 @@ where
     (status, [(header::CONTENT_TYPE, CONTENT_TYPE), (header::CACHE_CONTROL, "no-store")], body).into_response()
 }
 
-fn status_of(reason: Reason) -> StatusCode {
+pub(crate) fn status_of(reason: Reason) -> StatusCode {
     match reason {
         Reason::Other => StatusCode::BAD_REQUEST,
         Reason::Unavailable | Reason::OutOfSync => StatusCode::SERVICE_UNAVAILABLE,

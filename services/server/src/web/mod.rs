@@ -53,6 +53,7 @@ pub(crate) fn router(server: Arc<Server>) -> Router {
         .merge(account::router())
         .nest("/api/v1", crate::api::router())
         .merge(crate::accounts::router())
+        .merge(crate::console::router())
         .merge(crate::cas::router())
         .merge(crate::oidc::router(&server))
         .merge(crate::saml::router())
