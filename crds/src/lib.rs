@@ -4,6 +4,7 @@
 //! is applied; [`compile`] checks everything, in a cluster and outside one.
 
 mod accounts;
+mod across_realms;
 mod app;
 mod app_accounts;
 mod cas;
@@ -27,6 +28,7 @@ pub mod status;
 mod store_timing;
 
 pub use accounts::*;
+pub use across_realms::*;
 pub use app::*;
 pub use app_accounts::*;
 pub use cas::*;

@@ -58,8 +58,9 @@ pub enum AskForSecondFactor {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct RealmRequirement {
-    /// Any one of these will do: password, totp, passkey, certificate, upstream, address, token or service-account.
-    #[schemars(length(min = 1, max = 8), inner(length(max = 32)))]
+    /// Any one of these will do: password, totp, passkey, certificate, upstream, address, token, service-account or
+    /// delegation.
+    #[schemars(length(min = 1, max = 9), inner(length(max = 32)))]
     pub methods: Vec<String>,
 }
 
@@ -69,10 +70,11 @@ pub(crate) const REQUIRES_NOTHING: &str = "this requires nothing; list methods, 
 #[serde(rename_all = "camelCase")]
 #[x_kube(validation = Rule::new("has(self.methods) || has(self.maxAge)").message(REQUIRES_NOTHING))]
 pub struct Requirement {
-    /// Any one of these will do: password, totp, passkey, certificate, upstream, address, token or service-account.
+    /// Any one of these will do: password, totp, passkey, certificate, upstream, address, token, service-account or
+    /// delegation.
     /// The default is password, passkey, certificate and upstream.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schemars(length(min = 1, max = 8), inner(length(max = 32)))]
+    #[schemars(length(min = 1, max = 9), inner(length(max = 32)))]
     pub methods: Option<Vec<String>>,
     /// How lately it must have been proved. By default at any time during the sign-on.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -57,6 +57,10 @@ pub struct SsoRealmSpec {
     /// Lets users sign on with an X.509 key.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub user_certificates: Option<UserCertificates>,
+    /// Lets users enter other realms, and other realms' users enter this one, with no connection between the realms.
+    /// `{}` only publishes this realm's key. The construction has had no independent cryptographic review.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub across_realms: Option<crate::AcrossRealms>,
     /// How users log in, in the order in which the login page offers it. The default is password, totp and passkey.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 16))]
@@ -330,6 +334,7 @@ impl SsoRealm {
         let keys = files.chain(trusted.flat_map(|trust| trust.crl_secret_ref.iter().chain([&trust.secret_ref])));
         let authority = self.spec.pki.iter().flat_map(|pki| &pki.authority_secret_name);
         keys.map(|key| &key.name)
+            .chain(self.spec.across_realms.iter().flat_map(|it| &it.identity_secret_ref).map(|key| &key.name))
             .chain(authority)
             .chain(self.spec.tls.iter().map(|tls| &tls.secret_name))
             .cloned()

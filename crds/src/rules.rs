@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use kube::core::Rule;
 use rollcall_pki::token_keys::MAX_TOKEN_LIFETIME;
-use rollcall_protocol::settings::{AssertionSettings, CacheSettings};
+use rollcall_protocol::settings::{AssertionSettings, CacheSettings, MAX_EVIDENCE_RETENTION};
 
 /// The default and the range of a duration field, which the CEL rule and `compile` both take from here.
 #[derive(Clone, Copy)]
@@ -31,6 +31,9 @@ pub(crate) const ASSERTION_LIFETIME: Span =
 pub(crate) const VISIT_GAP: Span = Span::seconds(CacheSettings::DEFAULT_VISIT_GAP.as_secs(), 2, 8 * HOUR);
 pub(crate) const MIN_PERIOD: Span = Span::seconds(CacheSettings::DEFAULT_MIN_PERIOD.as_secs(), 2, 24 * HOUR);
 pub(crate) const MAX_PERIOD: Span = Span::seconds(CacheSettings::DEFAULT_MAX_PERIOD.as_secs(), 2, 24 * HOUR);
+pub(crate) const DELEGATION_VALIDITY: Span = Span::seconds(300, 5, 24 * HOUR);
+pub(crate) const MAX_DELEGATION_VALIDITY: Span = Span::seconds(900, 5, 24 * HOUR);
+pub(crate) const EVIDENCE_RETENTION: Span = Span::seconds(30 * 24 * HOUR, 60, MAX_EVIDENCE_RETENTION.as_secs());
 pub(crate) const STORE_TIMEOUT: Span = Span::seconds(5, 1, HOUR);
 pub(crate) const REREAD_INTERVAL: Span = Span::seconds(60, 1, 24 * HOUR);
 pub(crate) const RECONCILE_INTERVAL: Span = Span::seconds(600, 1, 168 * HOUR);

@@ -2,7 +2,8 @@
 
 use rollcall_protocol::kiosks::Kiosk;
 use rollcall_protocol::methods::{
-    CERTIFICATE, DEMANDABLE, Demand, LOGINS, MethodKind, MethodSettings, SECOND_FACTORS, SERVICE_ACCOUNT, TOKEN,
+    CERTIFICATE, DELEGATION, DEMANDABLE, Demand, LOGINS, MethodKind, MethodSettings, SECOND_FACTORS, SERVICE_ACCOUNT,
+    TOKEN,
 };
 use rollcall_protocol::settings::{AppSettings, StoreSettings};
 use url::Url;
@@ -74,7 +75,7 @@ pub(super) fn check_demands(problems: &mut Problems, app: &AppSettings, offered:
 fn check_offered(problems: &mut Problems, parent: &str, demand: Option<&Demand>, offered: &[MethodSettings]) {
     // These can be proved without the login page.
     let is_possible = |name: &String| {
-        [CERTIFICATE, TOKEN, SERVICE_ACCOUNT].contains(&name.as_str())
+        [CERTIFICATE, TOKEN, SERVICE_ACCOUNT, DELEGATION].contains(&name.as_str())
             || offered.iter().any(|entry| entry.kind.name() == name)
     };
     let can_be_met = demand.is_none_or(|demand| demand.methods.is_empty() || demand.methods.iter().any(is_possible));

@@ -2,6 +2,7 @@
 //!
 //! A realm and its apps compile separately, so that apps can change while a broken realm keeps its last good settings.
 
+mod across_realms;
 mod addresses;
 mod app;
 mod app_accounts;

@@ -48,6 +48,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
     let stores = stores::stores(problems, &spec.identity_stores, secrets);
     let certificates = spec.user_certificates.clone().unwrap_or_default();
     let user_certificates = certificates::user_certificates(problems, &certificates, &stores, secrets);
+    let across_realms = super::across_realms::across_realms(problems, spec, &stores, secrets);
     let methods = super::methods::methods(problems, spec, &stores);
     let require = spec.require.as_ref().map(|require| super::methods::realm_demand(problems, require, &methods));
     let admins = spec.admins.clone().unwrap_or_default();
@@ -71,6 +72,7 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
         branding,
         stores,
         user_certificates,
+        across_realms,
         methods,
         require,
         second_factor_only_when_required: spec.ask_for_second_factor == Some(crate::AskForSecondFactor::WhenRequired),

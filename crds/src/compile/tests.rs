@@ -14,7 +14,7 @@ fn read<T: DeserializeOwned>(yaml: &str) -> T {
     documents(yaml).unwrap()[0].read(Scalars::Strict).unwrap()
 }
 
-fn compile_realm(more: &str, files: &[(&str, &[u8])]) -> Result<CompiledRealm, Vec<Problem>> {
+pub(super) fn compile_realm(more: &str, files: &[(&str, &[u8])]) -> Result<CompiledRealm, Vec<Problem>> {
     let spec = read(&format!(
         "{{<<: {{url: 'https://sso.example.com',
                  identityStores: [{{name: staff, file: {{secretRef: {{name: all, key: users.yaml}}}}}}]}}, {more}}}"

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rollcall_protocol::accounts::{APP_ACCOUNTS, FIRST_ADMINS, USERS};
 use rollcall_protocol::crypto;
-use rollcall_protocol::stored::{self, Enrolment, IssuedCertificate, PersonalToken, StoredUser};
+use rollcall_protocol::stored::{self, Enrolment, EntryEvidence, IssuedCertificate, PersonalToken, StoredUser};
 use rollcall_protocol::time::Timestamp;
 use rollcall_store::{Commit, Store};
 
@@ -12,6 +12,7 @@ use crate::{Error, users};
 
 pub const FAVOURITES: &str = "favourites/";
 pub const CERTIFICATES: &str = "live/certificates/";
+pub const EVIDENCE: &str = "evidence/";
 pub const TOKENS: &str = "live/tokens/";
 pub const FACTORS: &str = "factors/";
 pub const VAULT: &str = "vault/";
@@ -21,6 +22,7 @@ pub const PERIODS: &str = "periods/";
 const DURABLE: &[Kind] = &[
     Kind { prefix: FAVOURITES, facts: lasting::<stored::Favourites> },
     Kind { prefix: CERTIFICATES, facts: certificate },
+    Kind { prefix: EVIDENCE, facts: evidence },
     Kind { prefix: FACTORS, facts: factors },
     Kind { prefix: VAULT, facts: lasting::<stored::VaultEntry> },
     Kind { prefix: APP_ACCOUNTS, facts: lasting::<stored::AccountRecord> },
@@ -51,6 +53,10 @@ struct Facts {
 fn certificate(value: &[u8]) -> Option<Facts> {
     let record: IssuedCertificate = stored::decode(value).ok()?;
     Some(Facts { expires: Timestamp(record.expires_ms), revoked: record.revoked })
+}
+
+fn evidence(value: &[u8]) -> Option<Facts> {
+    stored::decode(value).ok().map(|kept: EntryEvidence| Facts { expires: Timestamp(kept.expires_ms), revoked: false })
 }
 
 /// The record stays when its last factor goes, so a restore brings none back.

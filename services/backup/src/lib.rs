@@ -7,7 +7,7 @@ pub mod folder;
 mod users;
 
 pub use content::Backup;
-pub use durable::{CERTIFICATES, Entries, FACTORS, FAVOURITES, PERIODS, TOKENS, VAULT};
+pub use durable::{CERTIFICATES, EVIDENCE, Entries, FACTORS, FAVOURITES, PERIODS, TOKENS, VAULT};
 pub use encryption::{Identities, Recipient};
 use rollcall_protocol::ids::RealmId;
 

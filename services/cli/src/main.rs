@@ -77,6 +77,10 @@ enum Admin {
     #[command(subcommand)]
     Tokens(client::tokens::AdminCommand),
     Audit(client::audit::Args),
+    /// Export and verify the evidence of entries from other realms
+    #[command(subcommand)]
+    Evidence(client::evidence::Command),
+    RealmKey(client::realm_key::Args),
     Doctor(client::doctor::Args),
     Periods(client::periods::Args),
     HashPassword(hash_password::Args),
@@ -115,6 +119,8 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Admin(Admin::Accounts(command)) => client::accounts::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Audit(args)) => client::audit::run(args).await.map_err(client::failure),
         Command::Admin(Admin::Periods(args)) => client::periods::run(args).await.map_err(client::failure),
+        Command::Admin(Admin::Evidence(command)) => client::evidence::run(command).await.map_err(client::failure),
+        Command::Admin(Admin::RealmKey(args)) => client::realm_key::run(args).await.map_err(client::failure),
         Command::Admin(Admin::Doctor(args)) => client::doctor::run(args).await.map_err(client::failure),
         Command::Demo(args) => demo::run(args).await,
         Command::Up(args) => up::run(args).await,

@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 use tokio::io::BufReader;
 use url::Url;
 
+use crate::across::Delegation;
 use crate::messages::{Pass, Question, receive, send};
 use crate::{Error, Home, Kind, Record, Status, platform};
 
@@ -61,6 +62,10 @@ impl Agent {
     /// Resolves when the sign-on ends, with the reason.
     pub async fn ended(&self) -> Error {
         self.exchange::<()>(&Question::Watch).await.err().unwrap_or_else(|| self.gone())
+    }
+
+    pub(crate) async fn delegate(&self, receiver: &str, permissions: &[String]) -> Result<Delegation, Error> {
+        self.ask(&Question::Delegate { receiver: receiver.to_owned(), permissions: permissions.to_vec() }).await
     }
 
     pub(crate) async fn enter(&self, app: &str) -> Result<Pass, Error> {

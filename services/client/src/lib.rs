@@ -1,5 +1,6 @@
 //! The user's side of a sign-on: an agent that holds its keys and checks in, and the means to talk to it.
 
+mod across;
 pub mod agent;
 mod api;
 mod approval;
@@ -13,8 +14,9 @@ pub mod platform;
 mod sign_on;
 pub mod tunnels;
 
+pub use across::key_document;
 pub use api::RealmAddress;
 pub use error::{Error, Kind};
 pub use handle::Agent;
 pub use home::{Home, Record};
-pub use messages::{AppStatus, Login, Method, Prompt, Status};
+pub use messages::{AppStatus, HeldDelegation, Login, Method, Prompt, Status};

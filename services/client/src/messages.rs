@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use url::Url;
 
-use crate::{Error, RealmAddress};
+use crate::{Error, RealmAddress, Record};
 
 const MAX_LINE_BYTES: u64 = 32 << 20;
 
@@ -31,6 +31,11 @@ pub enum Method {
     },
     Browser,
     DeviceCode,
+    /// On a delegation from the realm of another sign-on. With no permissions named, it has all of the user's.
+    Via {
+        home: Record,
+        permissions: Vec<String>,
+    },
 }
 
 /// What a starting agent needs its user to do.
@@ -60,6 +65,11 @@ pub(crate) enum Question {
     },
     /// A `Request`, answered with a `Reply`, both in base64url.
     Administer(String),
+    /// For the realm whose key document is `receiver`.
+    Delegate {
+        receiver: String,
+        permissions: Vec<String>,
+    },
     LogOut,
     /// Answered, with the reason, when the sign-on ends.
     Watch,
@@ -78,6 +88,20 @@ pub struct Status {
     /// When false, `apps` is as it was last known.
     pub realm_reachable: bool,
     pub apps: Vec<AppStatus>,
+    /// The user's own realm, if this sign-on rests on a delegation from it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub via: Option<Url>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub delegations: Vec<HeldDelegation>,
+}
+
+/// With it, the user can enter another realm even while their own is out of reach.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct HeldDelegation {
+    pub realm: Url,
+    pub permissions: Vec<String>,
+    pub seconds_left: u64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -57,11 +57,15 @@ async fn exchange(
     let hello = handshake.hello(scheme, signature);
     let welcome = patiently(|| api.post("hello", &hello)).await?;
     let Accepted { session, authenticator, counter, pending } = handshake.finish(welcome).map_err(Error::failed)?;
+    let check_ins = confirm(api, &session, counter, &pending).await?;
+    Ok(SignedOn { session, authenticator, check_ins })
+}
+
+/// The first check-in, at which the realm writes the row.
+pub(crate) async fn confirm(api: &Api, session: &Session, counter: u64, pending: &str) -> Result<CheckIns, Error> {
     let sent = clock::steady();
-    match patiently(|| api.call(&session, counter, Action::CheckIn(Empty {}), &pending)).await? {
-        Outcome::CheckedIn(pace) => {
-            Ok(SignedOn { session, authenticator, check_ins: CheckIns::new(pace, counter, sent) })
-        }
+    match patiently(|| api.call(session, counter, Action::CheckIn(Empty {}), pending)).await? {
+        Outcome::CheckedIn(pace) => Ok(CheckIns::new(pace, counter, sent)),
         _ => Err(Error::unexpected_answer()),
     }
 }

@@ -219,6 +219,7 @@ impl NamedStore {
             groups: account.groups.into_iter().map(qualify).collect(),
             attributes: account.attributes,
             password_stamp: account.password_stamp,
+            is_foreign: false,
         })
     }
 }

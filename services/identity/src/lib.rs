@@ -45,6 +45,8 @@ pub struct User {
     pub attributes: BTreeMap<String, Vec<String>>,
     /// Changes with the password, where the store can tell. It never leaves the servers.
     pub password_stamp: u64,
+    /// Another realm's, and in none of this one's stores.
+    pub is_foreign: bool,
 }
 
 /// No answer could be given. This never means "no such user".

@@ -18,9 +18,11 @@ pub const UPSTREAM: &str = "upstream";
 pub const ADDRESS: &str = "address";
 pub const TOKEN: &str = "token";
 pub const SERVICE_ACCOUNT: &str = "service-account";
+pub const DELEGATION: &str = "delegation";
 
 /// What a demand can name.
-pub const DEMANDABLE: [&str; 8] = [PASSWORD, TOTP, PASSKEY, CERTIFICATE, UPSTREAM, ADDRESS, TOKEN, SERVICE_ACCOUNT];
+pub const DEMANDABLE: [&str; 9] =
+    [PASSWORD, TOTP, PASSKEY, CERTIFICATE, UPSTREAM, ADDRESS, TOKEN, SERVICE_ACCOUNT, DELEGATION];
 /// Those by which a person logs in. An address or a token says nothing of who is there now.
 pub const LOGINS: [&str; 4] = [PASSWORD, PASSKEY, CERTIFICATE, UPSTREAM];
 /// A passkey is one even by itself, since its authenticator must check a PIN or a fingerprint.

@@ -127,6 +127,15 @@ pub(crate) fn token(id: &str) -> String {
     format!("{TOKENS}{id}")
 }
 
+pub(crate) fn delegation_offer(id: SignOnId) -> String {
+    format!("delegation-offers/{id}")
+}
+
+/// How often a trusted realm or one of its users has entered on a day.
+pub(crate) fn entry_count(day: u64, whose: &str) -> String {
+    format!("entry-counts/{day}/{}", crypto::hex(&crypto::sha256(whose.as_bytes())))
+}
+
 /// Marks a ticket, challenge, grant or request as used.
 pub(crate) fn spent(id: &[u8]) -> String {
     format!("spent/{}", crypto::hex(&crypto::sha256(id)))

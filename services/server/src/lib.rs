@@ -10,6 +10,7 @@ mod control;
 mod credentials;
 mod demands;
 mod factors;
+mod foreign;
 mod health;
 mod identity_token;
 mod layout;

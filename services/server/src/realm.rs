@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rollcall_bundle::ServerBundle;
+use rollcall_delegation::OwnKeys;
 use rollcall_identity::{Context, Directory, User};
 use rollcall_pki::users::UserTrust;
 use rollcall_pki::{Error, Leaf, Trust, Usage, Validity, certificates_from_pem, tls};
@@ -29,6 +30,8 @@ pub(crate) struct Realm {
     pub directory: Directory,
     pub accounts: crate::accounts::Accounts,
     pub user_trust: UserTrust,
+    /// `None` when entry across realms is switched off.
+    pub across_keys: Option<OwnKeys>,
     pub signing_key: SigningKey,
     pub trust: Trust,
     /// Of this server's certificate, and of those that it issues to filters.
@@ -52,10 +55,13 @@ impl Realm {
         let web_tls =
             bundle.web_tls.as_ref().map(|own| if asks { user_trust.asking_server(own) } else { tls::server(own) });
         let web_tls = web_tls.transpose()?.map(Arc::new);
+        let across = bundle.settings.across_realms.as_ref();
+        let across_keys = across.map(|across| OwnKeys::derive(across, &keys.durable(), &keys.sealing)).transpose();
         Ok(Self {
             directory: Directory::new(&bundle.settings.stores, identity),
             accounts: crate::accounts::Accounts::new(&bundle.settings.stores, identity),
             user_trust,
+            across_keys: across_keys.map_err(|error| Error::Malformed(error.to_string()))?,
             signing_key: keys.signing_key()?,
             cookies: CookieJar::new(&bundle.settings.url),
             oidc: crate::oidc::Provider::new(&bundle)?,
@@ -132,6 +138,9 @@ impl Realm {
 
     /// If the row disagrees with what this server remembers, another server may have read the user more recently.
     pub(crate) async fn user_of(&self, row: &SignOn) -> Result<Option<User>, rollcall_identity::Error> {
+        if let Some(used) = &row.delegation {
+            return Ok(self.foreign_user(row, used));
+        }
         match self.directory.find(&row.subject).await? {
             Some(user) if row.identity_version != 0 && row.identity_version != rules::identity_version(&user, row) => {
                 self.directory.find_afresh(&row.subject).await

@@ -26,12 +26,14 @@ pub(crate) enum Cause {
     Certificate,
     /// The password, token or address that it stood for is no longer good.
     Credential,
+    /// Its delegation from another realm ran out, or that realm is no longer trusted.
+    Delegation,
     /// Its browser began another, or its user has too many.
     Replaced,
 }
 
 impl Cause {
-    pub(crate) const ALL: [Self; 11] = [
+    pub(crate) const ALL: [Self; 12] = [
         Self::LoggedOut,
         Self::MissedCheckIns,
         Self::Idle,
@@ -42,6 +44,7 @@ impl Cause {
         Self::StoreOutage,
         Self::Certificate,
         Self::Credential,
+        Self::Delegation,
         Self::Replaced,
     ];
 
@@ -58,6 +61,7 @@ impl Cause {
             Self::StoreOutage => "store-outage",
             Self::Certificate => "certificate",
             Self::Credential => "credential",
+            Self::Delegation => "delegation",
             Self::Replaced => "replaced",
         }
     }
@@ -69,7 +73,7 @@ pub(crate) fn is_browser(row: &SignOn) -> bool {
 }
 
 pub(crate) fn admits(app: &AppSettings, user: &User) -> bool {
-    app.audience.admits(&user.username, &user.groups)
+    app.audience.admits(&user.username, &user.groups) && crate::foreign::is_within_reach(app, user)
 }
 
 /// Records a check-in, and moves the deadline.
@@ -121,11 +125,16 @@ fn timeout(row: &SignOn, sessions: &SessionSettings) -> Duration {
 }
 
 /// The time past which no check-in can carry the row.
-fn last_moment(row: &SignOn, sessions: &SessionSettings) -> (Timestamp, Cause) {
+pub(crate) fn last_moment(row: &SignOn, sessions: &SessionSettings) -> (Timestamp, Cause) {
     let aged = sessions.max_age.map_or(Timestamp::NEVER, |age| Timestamp(row.created_ms) + age);
     let certificate = row.certificate.as_ref().map(|used| (Timestamp(used.expires_ms), Cause::Certificate));
     let credential = row.credential.as_ref().map(|used| (Timestamp(used.until_ms), Cause::Credential));
-    certificate.into_iter().chain(credential).fold((aged, Cause::TooOld), |a, b| if b.0 < a.0 { b } else { a })
+    let delegation = row.delegation.as_ref().map(|used| (Timestamp(used.expires_ms), Cause::Delegation));
+    certificate
+        .into_iter()
+        .chain(credential)
+        .chain(delegation)
+        .fold((aged, Cause::TooOld), |a, b| if b.0 < a.0 { b } else { a })
 }
 
 /// Changes when anything does that a filter may have cached.

@@ -44,6 +44,8 @@ pub(crate) struct Server {
     /// For the credentials that filters present, by app, and for new personal tokens, by user.
     pub presentations: Turns,
     pub token_orders: Turns,
+    /// For entries, by the realm that they come from.
+    pub entries: Turns,
     pub stop: CancellationToken,
     pub instruments: Instruments,
     pub history: History,
@@ -102,6 +104,7 @@ impl Server {
                 summary_streams: Turns::new(crate::web::portal::STREAMS_AT_ONCE),
                 presentations: Turns::new(crate::credentials::PRESENTATIONS_AT_ONCE),
                 token_orders: Turns::new(1),
+                entries: Turns::new(1),
                 stop,
                 instruments,
                 history,

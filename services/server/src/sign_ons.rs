@@ -253,6 +253,7 @@ impl Server {
         }
         let user = match realm.owner_of(row).await {
             Ok(Some(user)) => user,
+            Ok(None) if row.delegation.is_some() => return Ok(Err(Cause::Delegation)),
             Ok(None) => return Ok(Err(Cause::UserGone)),
             Err(rollcall_identity::Error::Lost(_)) => return Ok(Err(Cause::StoreOutage)),
             Err(error) => return Err(error.into()),

@@ -92,7 +92,7 @@ fn row(event: &Event) -> [String; 7] {
 }
 
 /// Milliseconds since 1970.
-fn moment(text: &str) -> Result<u64, &'static str> {
+pub(super) fn moment(text: &str) -> Result<u64, &'static str> {
     let ago = humantime::parse_duration(text).map(|ago| SystemTime::now().checked_sub(ago).unwrap_or(UNIX_EPOCH));
     let moment = ago.ok().or_else(|| humantime::parse_rfc3339_weak(text).ok());
     let moment = moment.ok_or("write a duration such as 90m, or a time in UTC such as 2031-05-04T09:00:00Z")?;

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use rollcall_client::{Login, Method, Prompt, RealmAddress, launch, platform};
+use rollcall_client::{Error, Kind, Login, Method, Prompt, RealmAddress, Record, launch, platform};
 
+use super::which::Which;
 use super::{Outcome, invalid, printable, secrets, status};
 use crate::output::{self, Format};
 
@@ -15,7 +16,8 @@ use crate::output::{self, Format};
 #[command(after_help = "Examples:
   rollcall login --realm https://sso.example.com
   rollcall login --realm https://sso.example.com --key alice.p12
-  rollcall login --realm https://sso.example.com --key 'pkcs11:token=alice'")]
+  rollcall login --realm https://sso.example.com --key 'pkcs11:token=alice'
+  rollcall login --realm https://sso.partner.example --via https://sso.example.com")]
 pub(crate) struct Args {
     /// The realm's URL
     #[arg(long, value_name = "URL", env = "ROLLCALL_REALM")]
@@ -32,28 +34,51 @@ pub(crate) struct Args {
     /// Show a code to enter in a browser elsewhere
     #[arg(long, conflicts_with = "key")]
     device: bool,
+    /// Enter on a delegation from your own realm, at which you are signed on already
+    #[arg(long, value_name = "URL", conflicts_with_all = ["key", "device"])]
+    via: Option<String>,
+    /// With several sign-ons there: the one of this user
+    #[arg(long = "as", value_name = "USER", requires = "via")]
+    identity: Option<String>,
+    /// Take only this permission along, and not all of yours. It can be repeated
+    #[arg(long, value_name = "NAME", requires = "via")]
+    permission: Vec<String>,
+    #[command(flatten)]
+    reach: Reach,
+    #[arg(long, short, value_enum, default_value_t)]
+    output: Format,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Reach {
     /// A CA to trust for the realm's and its apps' HTTPS, besides the system's
     #[arg(long, value_name = "FILE", env = "ROLLCALL_CA_FILE")]
     ca_file: Option<PathBuf>,
     /// Accept an http:// realm that is not on this computer
     #[arg(long)]
     insecure_allow_http: bool,
-    #[arg(long, short, value_enum, default_value_t)]
-    output: Format,
+}
+
+impl Reach {
+    pub(super) fn address(&self, realm: &str) -> Result<RealmAddress, Error> {
+        let url = RealmAddress::parse_url(realm, self.insecure_allow_http)?;
+        let authority_pem = self.ca_file.as_deref().map(secrets::read_text).transpose()?;
+        if let Some(pem) = &authority_pem {
+            rollcall_pki::certificates_from_pem(pem).map_err(|error| invalid(format!("--ca-file: {error}")))?;
+        }
+        Ok(RealmAddress { url, authority_pem })
+    }
 }
 
 pub(crate) async fn run(args: Args) -> Outcome {
-    let url = RealmAddress::parse_url(&args.realm, args.insecure_allow_http)?;
-    let authority_pem = args.ca_file.as_deref().map(secrets::read_text).transpose()?;
-    if let Some(pem) = &authority_pem {
-        rollcall_pki::certificates_from_pem(pem).map_err(|error| invalid(format!("--ca-file: {error}")))?;
-    }
-    let method = match args.key {
-        Some(key) => Method::Key { key, certificate: args.cert },
-        None if args.device || !platform::has_browser() => Method::DeviceCode,
-        None => Method::Browser,
+    let realm = args.reach.address(&args.realm)?;
+    let method = match (args.key, args.via) {
+        (Some(key), _) => Method::Key { key, certificate: args.cert },
+        (_, Some(via)) => Method::Via { home: home(via, args.identity).await?, permissions: args.permission },
+        _ if args.device || !platform::has_browser() => Method::DeviceCode,
+        _ => Method::Browser,
     };
-    let login = Login { realm: RealmAddress { url, authority_pem }, method, terminal: platform::terminal() };
+    let login = Login { realm, method, terminal: platform::terminal() };
     let mut agent = tokio::process::Command::new(std::env::current_exe()?);
     agent.arg("agent");
     let signed_on = launch::launch(agent, &login, |prompt| {
@@ -78,4 +103,13 @@ pub(crate) async fn run(args: Args) -> Outcome {
     });
     status::print(&[signed_on.await?], &[], args.output);
     Ok(())
+}
+
+/// The sign-on that `--via` names.
+async fn home(via: String, identity: Option<String>) -> Result<Record, Error> {
+    let advice = format!("--via needs a sign-on there; run rollcall login --realm {via} first");
+    match Which::at(via, identity).one().await {
+        Err(error) if error.kind == Kind::NotSignedOn => Err(Error::new(Kind::NotSignedOn, advice)),
+        found => found.map(|agent| agent.record),
+    }
 }

@@ -37,7 +37,12 @@ pub(super) fn print(live: &[Status], ended: &[Error], format: Format) {
     for (index, status) in live.iter().enumerate() {
         let gap = if index > 0 { "\n" } else { "" };
         let (user, seconds) = (printable(&status.user), status.seconds_since_check_in);
-        output::say(format_args!("{gap}Signed on as {user} at {}, last check-in {seconds} s ago", status.realm));
+        let via = status.via.as_ref().map(|home| format!(" via {home}")).unwrap_or_default();
+        output::say(format_args!("{gap}Signed on as {user} at {}{via}, last check-in {seconds} s ago", status.realm));
+        for held in &status.delegations {
+            let (permissions, left) = (printable(&held.permissions.join(", ")), held.seconds_left);
+            output::say(format_args!("Holds a delegation to {} for {permissions}, with {left} s left", held.realm));
+        }
         if !status.realm_reachable {
             output::say("The realm cannot be reached, so the apps are as they were last known.");
         }

@@ -15,6 +15,10 @@ pub(crate) struct Which {
 }
 
 impl Which {
+    pub(super) fn at(realm: String, identity: Option<String>) -> Self {
+        Self { realm: Some(realm), identity }
+    }
+
     /// Live or ended, the newest first.
     pub(super) fn all(&self) -> Result<Vec<Agent>, Error> {
         let realm = self.realm.as_deref().map(|text| RealmAddress::parse_url(text, true)).transpose()?;

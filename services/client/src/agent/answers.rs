@@ -20,10 +20,10 @@ use crate::api::patiently;
 use crate::loopback::Rendezvous;
 use crate::messages::{Pass, Question, receive, send};
 use crate::platform::{self, LocalListener, LocalStream};
-use crate::{Error, Kind, Status};
+use crate::{Error, Kind, Method, Status};
 
 /// How long the realm is waited for when what it last said will do.
-const BRIEF_WAIT: Duration = Duration::from_secs(4);
+pub(super) const BRIEF_WAIT: Duration = Duration::from_secs(4);
 const LINK_LIFETIME: Duration = Duration::from_secs(60);
 const MAX_COMMANDS: usize = 512;
 
@@ -51,6 +51,9 @@ async fn answer(state: Arc<State>, stream: LocalStream) -> Result<(), Error> {
             send(stream, &state.open(app, on_this_computer).await).await
         }
         Ok(Some(Question::Administer(request))) => send(stream, &state.administer(&request).await).await,
+        Ok(Some(Question::Delegate { receiver, permissions })) => {
+            send(stream, &state.delegate(&receiver, &permissions).await).await
+        }
         Ok(Some(Question::LogOut)) => send(stream, &state.sign_out(None).await).await,
         Ok(Some(Question::Watch)) => tokio::select! {
             reason = state.ended.wait() => send(stream, &Err::<(), _>(crate::handle::ended(&state.record, reason))).await,
@@ -73,6 +76,8 @@ impl State {
             seconds_since_check_in: since.as_secs(),
             realm_reachable,
             apps: known.authenticator.apps.iter().cloned().map(Into::into).collect(),
+            via: if let Method::Via { home, .. } = &self.login.method { Some(home.realm.clone()) } else { None },
+            delegations: self.delegations.summary(),
         }
     }
 

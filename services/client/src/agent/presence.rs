@@ -16,6 +16,7 @@ use super::State;
 use crate::api::patiently;
 use crate::{Error, Kind};
 
+pub(super) const NO_ANSWER: &str = "the realm did not answer its check-ins";
 const TOKEN_POLL: Duration = Duration::from_millis(250);
 const SOCKET_POLL: Duration = Duration::from_secs(1);
 const SIGN_OUT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -32,7 +33,7 @@ pub(super) async fn check_in(state: &State) {
                 continue;
             }
             Step::WaitUntil(at) => at.since(now),
-            Step::GiveUp => return state.end(Some("the realm did not answer its check-ins")),
+            Step::GiveUp => return state.end(Some(NO_ANSWER)),
         };
         tokio::select! {
             () = tokio::time::sleep(wait) => {}

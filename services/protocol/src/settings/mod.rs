@@ -1,5 +1,6 @@
 //! A realm and its apps once they have been validated, with every default filled in and every Secret read.
 
+mod across_realms;
 mod app_accounts;
 mod cas;
 mod front_ends;
@@ -13,6 +14,7 @@ mod saml;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+pub use across_realms::*;
 pub use app_accounts::*;
 pub use cas::*;
 pub use front_ends::*;
@@ -43,6 +45,9 @@ pub struct RealmSettings {
     /// In the order in which a name is looked up.
     pub stores: Vec<StoreSettings>,
     pub user_certificates: UserCertificateSettings,
+    /// `None` when entry across realms is switched off.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub across_realms: Option<AcrossRealms>,
     /// In the order in which the login page offers them.
     #[serde(default = "MethodSettings::defaults")]
     pub methods: Vec<MethodSettings>,

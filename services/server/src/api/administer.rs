@@ -38,6 +38,7 @@ impl Admin<'_> {
             Action::RegisterApp(draft) => Outcome::Registration(self.register_app(draft).await?),
             Action::SearchAudit(query) => Outcome::AuditEvents(self.search_audit(query).await?),
             Action::ShowPeriods(app) => Outcome::Periods(self.show_periods(app).await?),
+            Action::ExportEvidence(query) => Outcome::Evidence(self.export_evidence(query).await?),
             Action::Examine(app) => Outcome::Examination(self.examine(visit, app)),
             Action::ShowKeys(Empty {}) => Outcome::Keys(self.show_keys()),
             Action::RotateKeys(Empty {}) => Outcome::Keys(self.rotate_keys().await?),

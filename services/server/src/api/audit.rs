@@ -71,6 +71,8 @@ fn describe(action: &Action) -> Option<(&'static str, String)> {
         Action::Accounts(request) => super::accounts::describe(request),
         Action::Users(request) => super::users::describe(request),
         Action::ShowPeriods(app) => ("periods.show", fields(&[("app", app)])),
+        Action::ExportEvidence(query) => ("evidence.list", fields(&[("user", &query.user)])),
+        Action::OrderDelegation(_) | Action::DelegationShare(_) | Action::RenewDelegation(_) => return None,
         Action::ListFactors(user) => ("factors.list", fields(&[("user", user)])),
         Action::ResetFactors(user) => ("factors.reset", fields(&[("user", user)])),
         Action::IssueCertificate(order) => ("cert.issue", fields(&[("user", &order.username)])),
@@ -92,6 +94,7 @@ fn summarise(outcome: &Outcome) -> String {
     match outcome {
         Outcome::SignOns(found) => format!("matched={}", found.sign_ons.len()),
         Outcome::Registration(made) => format!("app={:?}", made.id),
+        Outcome::Evidence(found) => format!("matched={}", found.records.len()),
         Outcome::Certificates(found) => format!("matched={}", found.certificates.len()),
         Outcome::Users(found) => format!("store={} matched={}", found.store, found.users.len()),
         Outcome::Accounts(found) => format!("matched={}", found.accounts.len()),

@@ -1,6 +1,7 @@
 //! The client's API: protobuf messages, posted to the realm's URL.
 
 mod accounts;
+pub(crate) mod across;
 mod admin;
 mod administer;
 mod apps;
@@ -43,6 +44,8 @@ pub(crate) fn router() -> Router<Arc<Server>> {
         .route("/challenge", post(|visit, body| exchange(body, |request| sign_on::challenge(visit, request))))
         .route("/hello", post(|visit, body| exchange(body, |request| sign_on::hello(visit, request))))
         .route("/device", post(|visit, body| exchange(body, |request| sign_on::device(visit, request))))
+        .route("/keys", post(|visit, body| exchange(body, |request| across::keys(visit, request))))
+        .route("/enter", post(|visit, body| exchange(body, |request| across::enter(visit, request))))
         .route("/session", post(|visit, body| exchange(body, |request| session::serve(visit, request))))
 }
 
@@ -106,7 +109,8 @@ impl Server {
             }
         });
         let (realm_name, username) = (realm.name().to_owned(), user.username.clone());
-        Authenticator { realm_name, username, apps: apps.collect(), pace: Some(pace(realm)) }
+        let delegate_ahead = across::held_ahead(realm, user);
+        Authenticator { realm_name, username, apps: apps.collect(), pace: Some(pace(realm)), delegate_ahead }
     }
 }
 

@@ -14,7 +14,7 @@ use rollcall_telemetry::audit::{Event, Kind, Outcome as Went};
 
 use super::admin::Admin;
 use super::sign_on::PENDING_PURPOSE;
-use super::{denied, malformed, pace, tokens};
+use super::{across, denied, malformed, pace, tokens};
 use crate::audit::{self, Method};
 use crate::rules::{self, Cause};
 use crate::server::Failure;
@@ -79,8 +79,7 @@ async fn confirm(visit: &Visit, id: SignOnId, envelope: &Envelope) -> Result<(Se
     if let Some(approver) = SignOnId::from_bytes(&approver) {
         visit.server.live(approver).await?;
     }
-    let (method, begun) =
-        (Method::of_client(row.certificate.is_some()), visit.server.begin(id, row.clone(), &spends).await);
+    let (method, begun) = (Method::of_row(&row), visit.server.begin(id, row.clone(), &spends).await);
     if !matches!(begun, Err(Failure::Spent)) {
         visit
             .server
@@ -136,6 +135,11 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
                 return Err(Refusal::new(Reason::Other, format!("{app} is a TCP app; use rollcall connect")));
             }
             Outcome::BrowserUrl(sharing_link(&live.realm, id, app).into())
+        }
+        Action::OrderDelegation(order) => Outcome::DelegationOffer(across::offer(visit, &live().await?, order).await?),
+        Action::DelegationShare(share) => Outcome::Delegation(across::answer(visit, &live().await?, share).await?),
+        Action::RenewDelegation(ticket) => {
+            across::renew(visit, &live().await?, ticket).await.map(|()| Outcome::Renewed(Empty {}))?
         }
         Action::CreateToken(order) => {
             Outcome::NewToken(server.create_token(&live().await?, order, &request.nonce, visit.address).await?)

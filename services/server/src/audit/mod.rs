@@ -21,6 +21,8 @@ pub(crate) enum Method {
     Certificate,
     /// A client, on the word of a browser that has logged in.
     Browser,
+    /// On the word of a trusted realm.
+    Delegation,
 }
 
 /// How something went, and why if it went badly.
@@ -32,10 +34,15 @@ impl Method {
         if has_certificate { Self::Certificate } else { Self::Browser }
     }
 
+    pub(crate) fn of_row(row: &SignOn) -> Self {
+        if row.delegation.is_some() { Self::Delegation } else { Self::of_client(row.certificate.is_some()) }
+    }
+
     pub(crate) fn as_str(self) -> &'static str {
         match self {
             Self::Certificate => "certificate",
             Self::Browser => "browser",
+            Self::Delegation => rollcall_protocol::methods::DELEGATION,
         }
     }
 }

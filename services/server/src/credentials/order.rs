@@ -33,6 +33,9 @@ pub(super) fn fill(live: &Live, order: &TokenOrder, now: Timestamp) -> Result<Pe
     if !(1..=MAX_APPS).contains(&order.apps.len()) {
         return Err(format!("a token is for certain apps; choose 1 to {MAX_APPS}"));
     }
+    if live.user.is_foreign {
+        return Err("a token would outlast your delegation; make one in your own realm".into());
+    }
     let assurance = limits::handed_down(&live.row)
         .ok_or("this sign-on rests on its address alone, and a token works anywhere; log in as yourself")?;
     let apps: Result<BTreeSet<_>, _> = order.apps.iter().map(|name| app_called(live, &assurance, name, now)).collect();
@@ -54,7 +57,10 @@ pub(crate) fn eligible(live: &Live) -> impl Iterator<Item = (&AppId, &AppSetting
     let settings = live.realm.settings();
     let takes_tokens =
         |id: &AppId| settings.max_token_lifetime.is_some() && limits::taken_by(settings, id.as_str()).personal_tokens;
-    settings.apps.iter().filter(move |(id, app)| takes_tokens(id) && rules::admits(app, &live.user))
+    settings
+        .apps
+        .iter()
+        .filter(move |(id, app)| takes_tokens(id) && !live.user.is_foreign && rules::admits(app, &live.user))
 }
 
 /// By `namespace/name`, by name alone, or by host.

@@ -24,6 +24,7 @@ pub(crate) struct Instruments {
     logins: Counter<u64>,
     check_ins: Counter<u64>,
     summaries: Counter<u64>,
+    delegations: Counter<u64>,
     oidc: Counter<u64>,
     endings: Counter<u64>,
     upstream_refreshes: Counter<u64>,
@@ -38,6 +39,10 @@ impl Instruments {
             logins: metrics::counter("rollcall.logins", "Logins, by method and outcome."),
             check_ins: metrics::counter("rollcall.check_ins", "Check-ins of clients and browsers."),
             summaries: metrics::counter("rollcall.portal.summaries", "Summaries that the portal asked apps for."),
+            delegations: metrics::counter(
+                "rollcall.delegations",
+                "Delegations issued to other realms, and renewed here.",
+            ),
             oidc: metrics::counter("rollcall.oidc.requests", "Requests of OpenID Connect clients, by outcome."),
             endings: metrics::counter("rollcall.sign_on.endings", "Sign-ons that ended, by cause."),
             notices: metrics::counter("rollcall.logout_notices", "Attempts to tell apps of a logout, by outcome."),
@@ -57,6 +62,9 @@ impl Instruments {
                 instruments.add(&instruments.logins, 0, &[("method", method), outcome]);
             }
             instruments.add(&instruments.upstream_refreshes, 0, &[outcome]);
+            for step in ["issue", "renew"] {
+                instruments.add(&instruments.delegations, 0, &[("step", step), outcome]);
+            }
             for kind in ["client", "browser"] {
                 instruments.add(&instruments.check_ins, 0, &[("kind", kind), outcome]);
             }
@@ -76,6 +84,10 @@ impl Instruments {
 
     pub(crate) fn check_in(&self, kind: &'static str, outcome: Outcome) {
         self.add(&self.check_ins, 1, &[("kind", kind), ("outcome", outcome.as_str())]);
+    }
+
+    pub(crate) fn delegation(&self, step: &'static str, outcome: Outcome) {
+        self.add(&self.delegations, 1, &[("step", step), ("outcome", outcome.as_str())]);
     }
 
     pub(crate) fn oidc(&self, action: &'static str, app: Option<&AppId>, outcome: Outcome) {

@@ -52,6 +52,7 @@ pub(crate) fn router(server: Arc<Server>) -> Router {
         .route("/open", get(share::show).post(share::submit))
         .merge(account::router())
         .nest("/api/v1", crate::api::router())
+        .route(rollcall_delegation::WELL_KNOWN_PATH, get(crate::api::across::well_known))
         .merge(crate::accounts::router())
         .merge(crate::console::router())
         .merge(crate::cas::router())
