@@ -73,7 +73,7 @@ mod tests {
         let texts = |texts: &[&str]| texts.iter().map(ToString::to_string).collect::<Vec<_>>();
         let user = User {
             subject: "staff:1".into(),
-            password_stamp: 0,
+            ..User::default()
             username: "alice".into(),
             name: "Alice".into(),
             email: "alice@example.com".into(),
