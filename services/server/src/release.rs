@@ -73,7 +73,8 @@ mod tests {
         let texts = |texts: &[&str]| texts.iter().map(ToString::to_string).collect::<Vec<_>>();
         let user = User {
             subject: "staff:1".into(),
-            ..User::default()
+            password_stamp: 0,
+            is_foreign: false,
             username: "alice".into(),
             name: "Alice".into(),
             email: "alice@example.com".into(),
