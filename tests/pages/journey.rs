@@ -53,6 +53,8 @@ impl Reader {
     }
 
     async fn enters(&self) {
+        const SHOWS_FOCUS: &str = "return [null, '::after'].some((it) => getComputedStyle(document.activeElement, it).outlineStyle !== 'none')";
+        assert_eq!(self.browser.execute(SHOWS_FOCUS, Vec::new()).await.unwrap(), true, "the focus cannot be seen");
         self.browser.execute("window.left = true", Vec::new()).await.unwrap();
         self.browser.press(&[Key::Enter.into()]).await;
     }
@@ -104,6 +106,7 @@ async fn journey(accepted: &str, language: &'static str, catalogue: &str) {
     let device = json!({
         "protocol": "ctap2", "transport": "internal", "hasResidentKey": true, "hasUserVerification": true, "isUserVerified": true,
     });
+    browser.dev_tools("Emulation.setFocusEmulationEnabled", json!({"enabled": true})).await;
     browser.dev_tools("WebAuthn.enable", json!({})).await;
     browser.dev_tools("WebAuthn.addVirtualAuthenticator", json!({"options": device})).await;
     let she = Reader { browser, language, catalogue: serde_json::from_str(catalogue).unwrap() };

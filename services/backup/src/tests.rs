@@ -62,6 +62,15 @@ fn open_edited(edit: impl FnOnce(&mut Value)) -> Result<Backup, Error> {
     open(&encryption::encrypt(document.to_string().as_bytes(), std::slice::from_ref(&KEY.0)).unwrap())
 }
 
+#[test]
+fn the_longest_list_of_favourites_is_restored() {
+    let (source, target, key) = (store_with(&Records::new()), store_with(&Records::new()), format!("{FAVOURITES}00"));
+    let longest = stored::encode(&stored::Favourites { apps: vec!["a".repeat(127); 100] });
+    wait(source.commit(Commit::default().put(&key, longest.clone(), None))).unwrap();
+    wait(wait(Entries::read(&source)).unwrap().restore(&target, NOW)).unwrap();
+    assert_eq!(wait(target.get(&key)).unwrap().unwrap().value, longest);
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..ProptestConfig::default() })]
 

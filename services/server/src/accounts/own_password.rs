@@ -19,7 +19,7 @@ pub(super) const PATH: &str = "/account/password";
 #[derive(Template)]
 #[template(
     ext = "html",
-    source = r#"<h2>{{ t!("Password") }}</h2><p><a href="{{ self::PATH }}">{{ t!("Change your password") }}</a></p>"#
+    source = r#"<h2>{{ t!("Password") }}</h2><a class="button quiet" href="{{ self::PATH }}">{{ t!("Change your password") }}</a>"#
 )]
 struct Section;
 

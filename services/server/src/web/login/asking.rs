@@ -193,8 +193,11 @@ impl<'a> Login<'a> {
 
 fn in_words(demand: &Demand) -> String {
     let methods = demand.methods.iter().map(|method| translated(method)).collect::<Vec<_>>().join(&t!(" or "));
-    match demand.max_age.map(|age| age.as_secs().div_ceil(60)) {
-        Some(minutes) => t!("a login by {methods} in the last {minutes} min", methods = methods, minutes = minutes),
+    match demand.max_age.map(|age| age.as_secs()) {
+        Some(age) if age % 60 == 0 => {
+            t!("a login by {methods} in the last {age} min", methods = methods, age = age / 60)
+        }
+        Some(age) => t!("a login by {methods} in the last {age} s", methods = methods, age = age),
         None => t!("a login by {methods}", methods = methods),
     }
 }
