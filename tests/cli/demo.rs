@@ -3,6 +3,7 @@ use std::process::Command;
 
 use fantoccini::Locator;
 use rollcall_tests::{Browser, Process, Signal, Visitor, eventually, free_port, program};
+use serde_json::json;
 
 async fn demo(port: u16) -> Process {
     let demo = Process::spawn(Command::new(program("rollcall")).args(["demo", "--port", &port.to_string()]));
@@ -44,6 +45,50 @@ async fn one_login_opens_both_apps_and_one_logout_closes_both() {
         })
         .await;
     }
+}
+
+/// The manual's pictures come from here.
+#[tokio::test]
+async fn the_portal_shows_summaries_and_leads_to_a_legacy_login_and_the_console() {
+    let (demo, browser) = (demo(three_ports()).await, Browser::start().await);
+    let (realm, click) = (printed(&demo, "Realm"), async |css: &str| {
+        browser.wait().for_element(Locator::Css(css)).await.unwrap().click().await.unwrap();
+    });
+    let speak = async |language: &str| {
+        let agent = json!({"userAgent": "Chromium", "acceptLanguage": language});
+        browser.dev_tools("Emulation.setUserAgentOverride", agent).await;
+    };
+    browser.resize(560, 640).await;
+    for (language, words) in [("zh", "用户名"), ("en", "Username")] {
+        speak(language).await;
+        browser.open(printed(&demo, "Wiki")).await;
+        browser.wait_for_text(words).await;
+        browser.screenshot_as(&format!("login-{language}")).await;
+    }
+    browser.log_in(&printed(&demo, "Username"), &printed(&demo, "Password")).await;
+    for (app, path) in [("Wiki", "handbook/travel"), ("Wiki", "guides/on-call"), ("Notes", "monday")] {
+        browser.open(printed(&demo, app) + path).await;
+    }
+
+    browser.resize(1200, 680).await;
+    browser.open(&realm).await;
+    for app in ["wiki", "notes"] {
+        click(&format!("button[value='default/{app}']")).await;
+    }
+    browser.wait().for_element(Locator::Css("#favourites li + li")).await.unwrap();
+    browser.open(&realm).await;
+    for summary in ["/guides/on-call", "/monday"] {
+        browser.wait_for_text(summary).await;
+    }
+    browser.screenshot_as("portal").await;
+    click("summary").await;
+    browser.wait_for_text("rollcall connect default/echo --listen").await;
+    browser.prefer_scheme("dark").await;
+    browser.resize(1200, 860).await;
+    browser.screenshot_as("portal-dark").await;
+    browser.prefer_scheme("light").await;
+    browser.resize(390, 1100).await;
+    browser.screenshot_as("portal-phone").await;
 }
 
 #[tokio::test]

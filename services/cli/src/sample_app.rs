@@ -1,18 +1,20 @@
 //! `rollcall sample-app`: an app that knows nothing of signing on.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use askama::Template;
 use axum::extract::State;
-use axum::http::{HeaderMap, Response, StatusCode};
+use axum::http::{HeaderMap, Response, StatusCode, Uri};
 use axum::routing::get;
 use axum::{Json, Router};
 use percent_encoding::percent_decode;
 use rollcall_pages::Page;
-use rollcall_runtime::{listen, shutdown};
+use rollcall_protocol::time::Timestamp;
+use rollcall_runtime::{clock, listen, lock, shutdown};
+use serde_json::{Value, json};
 use tokio::net::TcpListener;
 
 use crate::failure::Failure;
@@ -20,10 +22,12 @@ use crate::output;
 
 const USER: &str = "X-Forwarded-User";
 const IDENTITY: [&str; 4] = [USER, "X-Forwarded-Email", "X-Forwarded-Groups", "X-Rollcall-Subject"];
+const VISITS_KEPT: usize = 1000;
+const VISITS_LISTED: usize = 3;
 
 /// Serve a small app that greets whoever the filter says is calling
 ///
-/// /headers shows a request's headers as JSON, and /healthz answers "ok".
+/// /headers shows a request's headers as JSON, /summary is for the portal, and /healthz answers "ok".
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The address to listen on
@@ -35,9 +39,17 @@ pub(crate) struct Args {
 }
 
 pub(crate) struct SampleApp {
-    pub(crate) name: String,
+    name: String,
     /// Each is a label and a URL.
-    pub(crate) links: Vec<(String, String)>,
+    links: Vec<(String, String)>,
+    /// The latest first.
+    visits: Mutex<VecDeque<Visit>>,
+}
+
+struct Visit {
+    user: String,
+    path: String,
+    at: Timestamp,
 }
 
 #[derive(Template)]
@@ -51,23 +63,49 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     let listener = listen::bind(args.listen)?;
     output::say(format_args!("Listening on http://{}", listener.local_addr()?));
     tokio::select! {
-        outcome = SampleApp { name: args.name, links: Vec::new() }.serve(listener) => Ok(outcome?),
+        outcome = SampleApp::new(&args.name, Vec::new()).serve(listener) => Ok(outcome?),
         () = shutdown::signal() => Ok(()),
     }
 }
 
 impl SampleApp {
+    pub(crate) fn new(name: &str, links: Vec<(String, String)>) -> Self {
+        Self { name: name.to_owned(), links, visits: Mutex::default() }
+    }
+
     pub(crate) async fn serve(self, listener: TcpListener) -> io::Result<()> {
-        let routes = Router::new().route("/healthz", get("ok\n")).route("/headers", get(headers)).fallback(greet);
+        let routes = Router::new().route("/healthz", get("ok\n")).route("/headers", get(headers));
+        let routes = routes.route("/summary", get(summary)).fallback(greet);
         axum::serve(listener, routes.with_state(Arc::new(self))).await
     }
 }
 
-async fn greet(State(app): State<Arc<SampleApp>>, headers: HeaderMap) -> Response<String> {
-    let decoded = |name| Some(percent_decode(headers.get(name)?.as_bytes()).decode_utf8_lossy().into_owned());
+async fn greet(State(app): State<Arc<SampleApp>>, uri: Uri, headers: HeaderMap) -> Response<String> {
+    let decoded = |name| decoded(&headers, name);
+    if let Some(user) = decoded(USER) {
+        let mut visits = lock(&app.visits);
+        visits.push_front(Visit { user, path: uri.path().chars().take(100).collect(), at: clock::now() });
+        visits.truncate(VISITS_KEPT);
+    }
     let identity = IDENTITY.into_iter().filter_map(|name| Some((name, decoded(name)?))).collect();
     let title = format!("Hello, {}", decoded(USER).as_deref().unwrap_or("stranger"));
     Page::new(StatusCode::OK, &app.name, &title, &Greeting { identity, links: &app.links }).into_response()
+}
+
+async fn summary(State(app): State<Arc<SampleApp>>, headers: HeaderMap) -> Json<Value> {
+    let (user, visits) = (decoded(&headers, USER), lock(&app.visits));
+    let own: Vec<_> = visits.iter().filter(|visit| Some(&visit.user) == user.as_ref()).collect();
+    let line = |visit: &&Visit| match clock::now().since(visit.at).as_secs() / 60 {
+        0 => format!("{}, just now", visit.path),
+        minutes => format!("{}, {minutes} min ago", visit.path),
+    };
+    let lines: Vec<_> = own.iter().take(VISITS_LISTED).map(line).collect();
+    let lines = if own.is_empty() { vec![format!("Open {}, and then come back.", app.name)] } else { lines };
+    Json(json!({ "title": "Pages you opened", "count": own.len(), "lines": lines }))
+}
+
+fn decoded(headers: &HeaderMap, name: &str) -> Option<String> {
+    Some(percent_decode(headers.get(name)?.as_bytes()).decode_utf8_lossy().into_owned())
 }
 
 async fn headers(headers: HeaderMap) -> Json<BTreeMap<String, String>> {

@@ -1,41 +1,47 @@
 //! `rollcall demo`.
 
-use std::net::Ipv4Addr;
+mod apps;
+mod ledger;
 
 use rollcall_protocol::crypto;
-use rollcall_runtime::listen;
 use serde_json::{Value, json};
 
+use self::apps::Urls;
 use crate::failure::Failure;
 use crate::manifests::{Finding, Source};
 use crate::output;
-use crate::sample_app::SampleApp;
 use crate::up::{Layout, Plan, Ports, Runner, State};
 
 const USERNAME: &str = "alice";
 const API_VERSION: &str = "rollcall.dev/v1alpha1";
 
-/// Try Rollcall: run a realm and two sample apps on this machine
+/// Try Rollcall: run a realm and some sample apps on this machine
 ///
 /// Prints their addresses and a generated password. Nothing is written to disk.
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The realm's port; the apps take the next two. One that is in use is replaced by a free one
+    /// The realm's port; Wiki and Notes take the next two. One that is in use is replaced by a free one
     #[arg(long, default_value_t = 8400, value_parser = clap::value_parser!(u16).range(1..=65533))]
     port: u16,
 }
 
 pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     let mut ports = Ports::default();
-    let mut url = |host: &str, offset: u16| {
-        ports.reserve_free(args.port + offset).map(|port| format!("http://{host}.localhost:{port}/"))
+    // Once the realm has asked for its own port, asking for that again gives a free one.
+    let mut url = |origin: &str, offset: u16| {
+        ports.reserve_free(args.port + offset).map(|port| format!("{origin}.localhost:{port}/"))
     };
-    let (realm_url, wiki_url, notes_url) = (url("sso", 0)?, url("wiki", 1)?, url("notes", 2)?);
-    let password = generate_password();
+    let realm_url = url("http://sso", 0)?;
+    let urls = Urls {
+        wiki: url("http://wiki", 1)?,
+        notes: url("http://notes", 2)?,
+        ledger: url("http://ledger", 0)?,
+        payroll: url("http://payroll", 0)?,
+        echo: url("tcp://echo", 0)?,
+    };
+    let (password, ledger_password) = (generate_password(), generate_password());
 
-    let mut items = Vec::from(realm(&realm_url, &password));
-    items.push(start_app(("Wiki", &wiki_url), ("Notes", &notes_url))?);
-    items.push(start_app(("Notes", &notes_url), ("Wiki", &wiki_url))?);
+    let items = [Vec::from(realm(&realm_url, &password)), apps::start(&urls, &realm_url, &ledger_password)?].concat();
     let manifest = json!({ "apiVersion": "v1", "kind": "List", "items": items }).to_string();
     let plan = Plan::new(&[Source { name: "demo".into(), bytes: manifest.into() }], &Layout::default());
     let plan = plan.map_err(Finding::report)?;
@@ -44,11 +50,14 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     runner
         .supervise(async move |runner| {
             runner.apply(plan).await?;
+            let (Urls { wiki, notes, ledger, .. }, account) = (&urls, ledger::ACCOUNT);
             output::say(format_args!(
-                "Rollcall is running on this machine.\n\n  \
-                 Wiki:      {wiki_url}\n  Notes:     {notes_url}\n  Realm:     {realm_url}\n\n  \
-                 Username:  {USERNAME}\n  Password:  {password}\n\n\
-                 Open Wiki and log in. Notes then opens with no second login, and logging out of either closes both.\n\
+                "Rollcall is running on this machine. Open the realm and log in.\n\n  \
+                 Realm:     {realm_url}\n  Username:  {USERNAME}\n  Password:  {password}\n\n\
+                 Its portal leads to these and more. None asks for that login again, and one logout closes them all.\n\n  \
+                 Wiki:      {wiki}\n  Notes:     {notes}\n  Console:   {realm_url}admin\n  Ledger:    {ledger}\n\n\
+                 Ledger has a login form of its own. Give the realm this account once, and it fills that in from then on.\n\n  \
+                 Account:       {account}\n  Its password:  {ledger_password}\n\n\
                  Ready. Press Ctrl-C to stop."
             ));
             std::future::pending().await
@@ -75,23 +84,6 @@ fn realm(url: &str, password: &str) -> [Value; 2] {
         json!({ "apiVersion": API_VERSION, "kind": "SsoRealm", "metadata": { "name": "demo" }, "spec": spec }),
         json!({ "apiVersion": "v1", "kind": "Secret", "metadata": { "name": "staff" }, "stringData": data }),
     ]
-}
-
-/// Returns the app's ProtectedApp.
-fn start_app((name, url): (&str, &str), (other, other_url): (&str, &str)) -> Result<Value, Failure> {
-    let listener = listen::bind((Ipv4Addr::LOCALHOST, 0).into())?;
-    let spec = json!({
-        "realmRef": { "name": "demo" },
-        "url": url,
-        "displayName": name,
-        "access": { "groups": ["staff"] },
-        "filter": { "port": listener.local_addr()?.port() },
-    });
-    let links = vec![(format!("Open {other}"), other_url.to_owned())];
-    tokio::spawn(SampleApp { name: name.to_owned(), links }.serve(listener));
-    Ok(
-        json!({ "apiVersion": API_VERSION, "kind": "ProtectedApp", "metadata": { "name": name.to_lowercase() }, "spec": spec }),
-    )
 }
 
 /// Eighty bits, in characters that are hard to misread.
