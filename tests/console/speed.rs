@@ -5,7 +5,7 @@ mod crowd;
 use std::time::{Duration, Instant};
 
 use rollcall_protocol::settings::FileUser;
-use rollcall_tests::{PASSWORD, Realm, Visitor, settings};
+use rollcall_tests::{PASSWORD, Realm, Visitor, cpu_time, settings};
 
 const USERS: usize = 500;
 const SIGN_ONS: usize = 100_000;
@@ -20,6 +20,11 @@ async fn main() {
         settings::users(realm).extend((0..USERS).map(user));
     })
     .await;
+    // Tests log everything, which no realm in use does.
+    realm.environment.push(("ROLLCALL_LOG", "warn".into()));
+    realm.servers[0].process = None;
+    realm.start_server(0).await;
+    let server = realm.servers[0].process.as_ref().unwrap().id();
     let (wiki, running) = realm.sample_app("wiki").await;
     for number in 0..USERS {
         assert_eq!(Visitor::new().log_in(&wiki.url, &name(number), PASSWORD).await.status, 200);
@@ -34,7 +39,7 @@ async fn main() {
     };
     let status = async || assert!(realm.servers[0].status().await.is_some());
 
-    println!("{:44} {:>9} {:>9}", "request", "median", "90%");
+    println!("{:44} {:>9} {:>9} {:>10}", "request", "median", "90%", "server CPU");
     let halfway = format!("/admin/sign-ons?after={}-{}", originals[0].created_ms - 1_700_000, "0".repeat(32));
     let oldest = crowd::address(SIGN_ONS - USERS - 1);
     for (what, path, expected) in [
@@ -46,16 +51,16 @@ async fn main() {
         ("A search that finds nothing", SLOWEST, "No sign-on matches"),
         ("A user's page", "/admin/user?id=staff:user250", "End the sign-on"),
     ] {
-        measure(what, async || get(path, expected).await).await;
+        measure(what, server, async || get(path, expected).await).await;
     }
-    measure("/status", &status).await;
+    measure("/status", server, &status).await;
     let searching = async {
         loop {
             get(SLOWEST, "No sign-on matches").await;
         }
     };
     tokio::select! {
-        () = measure("/status, during searches that find nothing", &status) => {}
+        () = measure("/status, during searches that find nothing", server, &status) => {}
         () = searching => {}
     }
 }
@@ -64,15 +69,18 @@ fn name(number: usize) -> String {
     format!("user{number:03}")
 }
 
-async fn measure(what: &str, request: impl AsyncFn()) {
-    let mut times = Vec::new();
+/// The server's CPU time is the median too, and includes whatever else it does meanwhile.
+async fn measure(what: &str, server: u32, request: impl AsyncFn()) {
+    let (mut times, mut costs) = (Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
         // Spreads the samples over the server's other work.
         tokio::time::sleep(Duration::from_millis(50)).await;
-        let began = Instant::now();
+        let (used, began) = (cpu_time(server), Instant::now());
         request().await;
         times.push(began.elapsed());
+        costs.push(cpu_time(server).saturating_sub(used));
     }
     times.sort();
-    println!("{what:44} {:>9.1?} {:>9.1?}", times[ROUNDS / 2], times[ROUNDS * 9 / 10]);
+    costs.sort();
+    println!("{what:44} {:>9.1?} {:>9.1?} {:>10.1?}", times[ROUNDS / 2], times[ROUNDS * 9 / 10], costs[ROUNDS / 2]);
 }

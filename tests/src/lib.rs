@@ -23,7 +23,7 @@ pub use apache::Apache;
 pub use browser::Browser;
 pub use etcd::Etcd;
 pub use mod_auth_cas::ModAuthCas;
-pub use process::{PATIENCE, Process, Signal, eventually, free_port, program, send_signal, wait_for_port};
+pub use process::{PATIENCE, Process, Signal, cpu_time, eventually, free_port, program, send_signal, wait_for_port};
 pub use realm::{App, Filter, Realm, Server};
 pub use relay::{Recording, Relay};
 pub use settings::PASSWORD;

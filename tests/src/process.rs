@@ -114,3 +114,10 @@ pub async fn wait_for_port(port: u16) {
     let connects = async || tokio::net::TcpStream::connect((Ipv4Addr::LOCALHOST, port)).await.is_ok();
     eventually(&format!("port {port} listens"), connects).await;
 }
+
+/// Of all its threads, in user space and in the kernel.
+pub fn cpu_time(process: u32) -> Duration {
+    let threads = std::fs::read_dir(format!("/proc/{process}/task")).unwrap().flatten();
+    let times = threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
+    times.map(|line| Duration::from_nanos(line.split(' ').next().unwrap().parse().unwrap())).sum()
+}

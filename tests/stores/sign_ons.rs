@@ -88,6 +88,12 @@ async fn changes_in_the_directory_reach_the_filter_with_no_request_to_the_realm(
     let (ada, o_neil) = (scene.visitor("ADA", PASSWORD).await, scene.visitor(O_NEIL, PASSWORD).await);
     let alice = scene.visitor("alice", settings::PASSWORD).await;
     assert!(scene.whoami(&ada).await.body.contains("people:Dev Ops"));
+    let stores = ada.open(scene.world.realm.at("/admin/users?store=people")).await;
+    let lookup =
+        url::Url::parse_with_params(stores.url.join("user?store=people").unwrap().as_str(), [("name", O_NEIL)]);
+    let profile = ada.open(lookup.unwrap()).await;
+    assert!(stores.body.contains("Look up"), "{stores:?}");
+    assert!(["(ext), jr*", "people (ldap)", "apps/wiki"].iter().all(|text| profile.body.contains(text)), "{profile:?}");
 
     scene.slapd.modify(&change(ADA, "uid", "countess"));
     eventually("the new name and groups arrive", async || {

@@ -8,7 +8,7 @@ mod collector;
 
 use std::process::Command;
 
-use rollcall_tests::{PASSWORD, Process, Realm, Visitor, eventually, free_port, http_client, wait_for_port};
+use rollcall_tests::{PASSWORD, Process, Realm, Visitor, cpu_time, eventually, free_port, http_client, wait_for_port};
 
 use crate::collector::Collector;
 
@@ -77,19 +77,14 @@ async fn main() {
 
 impl Subject {
     async fn load(&mut self, cookie: &str) {
-        let (before, mut wrk) = (self.cpu_nanoseconds(), tokio::process::Command::new("wrk"));
+        let (before, mut wrk) = (cpu_time(self.process.id()), tokio::process::Command::new("wrk"));
         wrk.args(["-t1", "-c8", &format!("-d{SECONDS}s"), "-H", cookie, &format!("http://127.0.0.1:{}/", self.port)]);
         let report = String::from_utf8(wrk.output().await.unwrap().stdout).unwrap();
         assert!(!report.contains("Non-2xx"), "{report}");
         let requests = report.split(" requests in").next().unwrap().split_whitespace().last().unwrap();
-        self.costs.push((self.cpu_nanoseconds() - before) / 1000.0 / requests.parse::<f64>().unwrap());
-    }
-
-    /// Of all its threads, in user space and in the kernel.
-    fn cpu_nanoseconds(&self) -> f64 {
-        let threads = std::fs::read_dir(format!("/proc/{}/task", self.process.id())).unwrap().flatten();
-        let times = threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
-        times.map(|line| line.split(' ').next().unwrap().parse::<f64>().unwrap()).sum()
+        self.costs.push(
+            cpu_time(self.process.id()).saturating_sub(before).as_secs_f64() * 1e6 / requests.parse::<f64>().unwrap(),
+        );
     }
 }
 

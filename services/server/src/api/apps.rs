@@ -65,9 +65,7 @@ impl Admin<'_> {
 
 /// For the audit trail.
 pub(super) fn describe(draft: &AppDraft) -> String {
-    let AppDraft { url, port, any_user, groups, users, .. } = draft;
-    format!(
-        "url={url:?} protocol={:?} port={port} anyUser={any_user} groups={groups:?} users={users:?}",
-        draft.protocol()
-    )
+    let AppDraft { name, url, port, any_user, groups, users, .. } = draft;
+    let access = format!("anyUser={any_user} groups={groups:?} users={users:?}");
+    format!("name={name:?} url={url:?} protocol={:?} port={port} {access}", draft.protocol())
 }

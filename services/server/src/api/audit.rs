@@ -45,7 +45,8 @@ pub(super) fn event(action: &Action, outcome: &Result<Outcome, Refusal>) -> Opti
         Ok(Outcome::Registration(made)) if !made.problems.is_empty() => Reason::Other.into(),
         _ => Verdict::of(outcome),
     };
-    Some(Event { detail: format!("{done} {asked}").trim().to_owned(), ..verdict.event(Kind::Admin, name) })
+    let app = if let Ok(Outcome::Registration(made)) = outcome { made.id.clone() } else { String::new() };
+    Some(Event { app, detail: format!("{done} {asked}").trim().to_owned(), ..verdict.event(Kind::Admin, name) })
 }
 
 /// For an administrator's action: its name, and what it was asked to do.
@@ -93,7 +94,6 @@ fn describe(action: &Action) -> Option<(&'static str, String)> {
 fn summarise(outcome: &Outcome) -> String {
     match outcome {
         Outcome::SignOns(found) => format!("matched={}", found.sign_ons.len()),
-        Outcome::Registration(made) => format!("app={:?}", made.id),
         Outcome::Evidence(found) => format!("matched={}", found.records.len()),
         Outcome::Certificates(found) => format!("matched={}", found.certificates.len()),
         Outcome::Users(found) => format!("store={} matched={}", found.store, found.users.len()),

@@ -20,7 +20,7 @@ impl Admin<'_> {
     pub(in crate::api) async fn show_user(&self, lookup: &UserLookup) -> Result<UserProfile, Refusal> {
         let realm = &self.live.realm;
         let (store, id, record) = self.look_up(lookup).await?.ok_or_else(|| {
-            invalid("no such user was found; check the name, which for a disabled user of LDAP or SQL finds nobody")
+            invalid("no such user was found; check the name. Another realm's users are not shown, nor disabled ones of LDAP or SQL")
         })?;
         let subject = format!("{}:{id}", store.name);
         let user = realm.directory.find(&subject).await.map_err(Failure::from)?;
