@@ -111,7 +111,6 @@ pub struct RealmRef {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
 #[serde(rename_all = "camelCase")]
-#[x_kube(validation = rules::unsupported("cedar"))]
 pub struct Access {
     /// Lets in every user of the realm.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -132,13 +131,17 @@ pub struct Access {
     /// What users must have proved to enter the app, by any way in. They are asked for what is missing.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub require: Option<crate::Requirement>,
-    /// Each rule narrows who may reach some paths. A request must pass every rule that covers its path.
+    /// Each rule narrows who may reach some paths. A request must pass every rule that covers its path and method.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64))]
     pub rules: Vec<AccessRule>,
-    /// Reserved. This release refuses it.
+    /// Cedar policies, which only narrow the above. No forbid may match, and if there are permits, one of them must.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 16384))]
     pub cedar: Option<String>,
+    /// Settings on trial. What they would deny is recorded as audit events of type dry-run, and passes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dry_run: Option<crate::AccessDryRun>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
@@ -148,6 +151,10 @@ pub struct AccessRule {
     #[schemars(length(min = 1, max = 64), inner(length(max = 512)))]
     #[x_kube(validation = rules::paths())]
     pub paths: Vec<String>,
+    /// The HTTP methods that the rule covers, such as POST. GET includes HEAD. The default is all.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 32), inner(length(min = 1, max = 16)))]
+    pub methods: Vec<String>,
     /// Everyone who may use the app passes, which takes the paths out of a public one.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub any_user: bool,

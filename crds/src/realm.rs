@@ -71,6 +71,13 @@ pub struct SsoRealmSpec {
     /// When a user who has a second factor is asked for it: at each login (WhenEnrolled, the default), or WhenRequired.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ask_for_second_factor: Option<crate::AskForSecondFactor>,
+    /// Policies that hold in every app.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub access: Option<crate::RealmAccess>,
+    /// Where the realm's days and hours are reckoned, by IANA name, such as Europe/Berlin. The default is UTC.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 64))]
+    pub time_zone: Option<String>,
     /// Who may use the console at /admin, and `rollcall admin`. By default nobody.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub admins: Option<Admins>,

@@ -112,10 +112,3 @@ pub(crate) fn paths() -> Rule {
     Rule::new("self.all(path, path.startsWith('/') && !path.contains('*'))")
         .message("start each path with /, and leave out *: a path stands for all beneath it")
 }
-
-pub(crate) const UNSUPPORTED: &str = "this release does not support it and will not ignore it; remove it";
-
-/// The field stays in the schema: were it left out, the API server would drop it without a word.
-pub(crate) fn unsupported(field: &str) -> Rule {
-    Rule::new(format!("!has(self.{field})")).message(UNSUPPORTED).field_path(format!(".{field}"))
-}

@@ -9,6 +9,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .boxed(".rollcall.client.v1.Request.action.users")
         .boxed(".rollcall.client.v1.Request.action.register_app")
         .boxed(".rollcall.client.v1.Reply.outcome.profile")
+        .boxed(".rollcall.client.v1.Reply.outcome.explanation")
         .compile_fds(files)?;
     Ok(())
 }

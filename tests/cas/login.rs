@@ -13,7 +13,7 @@ const CREDENTIALS: [(&str, &str); 2] = [("username", "alice"), ("password", PASS
 async fn login_follows_the_specification() {
     let mut realm = Realm::start().await;
     let admins = Audience { groups: vec!["sso-admins".into()], ..Audience::default() };
-    let rule = PathRule { paths: vec!["/admin".into()], audience: admins, require: None };
+    let rule = PathRule { paths: vec!["/admin".into()], methods: Vec::new(), audience: admins, require: None };
     let wiki = add_app(&mut realm, "wiki", |app| app.rules = vec![rule]).await;
     let alice = a_deep_link_survives_the_first_login(&realm, &wiki).await;
     only_an_apps_own_addresses_get_tickets(&mut realm, &wiki, &alice).await;

@@ -60,8 +60,8 @@ fn restrict(app: &mut AppSettings) {
     let (anybody, code) =
         (Audience { any_user: true, ..Audience::default() }, Demand { methods: vec![TOTP.into()], max_age: None });
     app.rules = vec![
-        PathRule { paths: vec!["/admin".into()], audience: admins, require: None },
-        PathRule { paths: vec!["/pay".into()], audience: anybody, require: Some(code) },
+        PathRule { paths: vec!["/admin".into()], methods: Vec::new(), audience: admins, require: None },
+        PathRule { paths: vec!["/pay".into()], methods: Vec::new(), audience: anybody, require: Some(code) },
     ];
 }
 

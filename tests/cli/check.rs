@@ -50,6 +50,12 @@ fn manifests_read_the_same_however_they_were_saved() {
     }
 }
 
+const FLAWED_POLICY: &str = "access:
+    groups: [staff]
+    cedar: |
+      forbid (principal, action, resource)
+      when { resource.paht == \"/\" };";
+
 #[test]
 fn a_mistake_is_named_with_its_file_line_field_and_fix() {
     let (plain, folder) = (laptop_example(), tempfile::tempdir().unwrap());
@@ -59,7 +65,8 @@ fn a_mistake_is_named_with_its_file_line_field_and_fix() {
         ("port: 3000", "port: '3000'", "23: spec.filter.port: expected a whole number up to 65535 but found text"),
         ("port: 3000", "port: 3000, protocol: tcp", "23: spec.filter.protocol: unknown value; did you mean TCP?"),
         ("wiki.localhost", "wiki.example.com", "21: spec.url: plain http:// would expose"),
-        ("access: {", "access: {cedar: a, ", "22: spec.access.cedar: this release does not support it"),
+        ("access: {", "access: {cedar: a, ", "22: spec.access.cedar: unexpected end of input"),
+        ("access: {groups: [staff]}", FLAWED_POLICY, "26: spec.access.cedar: attribute `paht` on entity type `App`"),
         ("{name: wiki}", "{name: wiki, namespace: docs}", "20: spec.realmRef: realm docs/dev is not in these files"),
         ("{name: wiki}", "{name: Wiki}", "18: metadata.name: this is not a valid name"),
         ("kind: ProtectedApp", "kind: ProtectedAp", "17: kind: Rollcall has no such kind; did you mean ProtectedApp?"),

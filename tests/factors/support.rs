@@ -72,7 +72,12 @@ pub async fn after_password(url: impl AsRef<str>, username: &str) -> (Visitor, A
 
 pub fn rule(path: &str, methods: &[&str], max_age: Option<Duration>) -> PathRule {
     let audience = Audience { any_user: true, ..Audience::default() };
-    PathRule { paths: vec![path.into()], audience, require: Some(Demand::any_of(methods, max_age)) }
+    PathRule {
+        paths: vec![path.into()],
+        methods: Vec::new(),
+        audience,
+        require: Some(Demand::any_of(methods, max_age)),
+    }
 }
 
 /// Moves all that has been proved into the past, so that no test waits for a clock.

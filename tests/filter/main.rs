@@ -11,6 +11,7 @@ mod login;
 mod odd_apps;
 mod outages;
 mod paths;
+mod policy;
 mod site;
 mod streams;
 mod tunnel;

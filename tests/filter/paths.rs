@@ -45,6 +45,9 @@ async fn a_rule_holds_however_its_path_is_spelt() {
         "/admin/",
         "/admin;x",
         "/admin%3Bx",
+        "/admin%2Fusers",
+        "/admin%5cusers",
+        "/;x/admin",
         "/ADMIN/users",
         "/%61dmin",
         "/admin.",
@@ -60,7 +63,10 @@ async fn a_rule_holds_however_its_path_is_spelt() {
     }
     assert_eq!(site.app.targets(), spellings, "each reaches the app once, unchanged");
     assert_eq!(alice.raw_status("/administrators").await, 200);
-    assert_eq!(header(&alice.navigate("/a%2Fb").await, "x-rollcall-error"), "ambiguous-path");
+    for target in ["/projects/group%2Fadmin", "/a%5Cb", "/cart;jsessionid=1", "/;jsessionid=1"] {
+        assert_eq!(alice.raw_status(target).await, 200, "no reading of {target} is under /admin");
+    }
+    assert_eq!(header(&alice.navigate("/a%252Fb").await, "x-rollcall-error"), "ambiguous-path");
     assert!(alice.navigate("/admin").await.text().await.unwrap().contains("No access"));
 }
 

@@ -31,7 +31,7 @@ impl Site {
         let app = App::start().await;
         let wiki = realm.add_app("wiki", app.port, |wiki| {
             let audience = Audience { groups: vec!["sso-admins".into()], ..Audience::default() };
-            wiki.rules.push(PathRule { paths: vec!["/admin".into()], audience, require: None });
+            wiki.rules.push(PathRule { paths: vec!["/admin".into()], methods: Vec::new(), audience, require: None });
             proxy(wiki).public_paths.push("/public".into());
             adjust(wiki);
         });

@@ -94,7 +94,11 @@ pub async fn rules_judge_the_path_that_the_app_gets(site: Site) {
     let (nobody, alice, root) = (site.anonymous(), site.log_in("alice").await, site.log_in("root").await);
     let refused = alice.navigate("/admin/secret").await;
     assert_eq!((refused.status().as_u16(), header(&refused, "x-rollcall-error")), (403, "forbidden"));
-    assert!(refused.text().await.unwrap().contains("No access"));
+    let page = refused.text().await.unwrap();
+    assert!(
+        page.contains("No access") && page.contains("logged in as alice") && page.contains("Reference: "),
+        "{page}"
+    );
     assert_eq!(site.decisions("forbidden").await, 1.0);
 
     let url = site.at("/public");

@@ -32,7 +32,7 @@ impl Site {
         let (mut realm, app) = (Realm::start().await, App::start().await);
         let wiki = realm.add_app("wiki", app.port, |wiki| {
             let audience = Audience { groups: vec!["sso-admins".into()], ..Audience::default() };
-            wiki.rules.push(PathRule { paths: vec!["/admin".into()], audience, require: None });
+            wiki.rules.push(PathRule { paths: vec!["/admin".into()], methods: Vec::new(), audience, require: None });
             proxy(wiki).public_paths.push("/public".into());
             proxy(wiki).allowed_origins.push(FRIEND.into());
         });

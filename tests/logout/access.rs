@@ -21,7 +21,7 @@ async fn ask(visitor: &Visitor, login: Url) -> Answer {
 
 fn rule(path: &str, group: &str, require: Option<Demand>) -> Vec<PathRule> {
     let audience = Audience { groups: vec![group.into()], ..Audience::default() };
-    vec![PathRule { paths: vec![path.into()], audience, require }]
+    vec![PathRule { paths: vec![path.into()], methods: Vec::new(), audience, require }]
 }
 
 fn certificate() -> Option<Demand> {

@@ -3,6 +3,7 @@
 mod access;
 mod browser;
 mod notices;
+mod policy;
 mod service;
 #[expect(dead_code, reason = "the client's tests use the rest")]
 #[path = "../client/support.rs"]

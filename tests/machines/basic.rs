@@ -90,7 +90,7 @@ async fn it_is_no_way_around_a_required_factor() {
     let mut site = Site::start(1).await;
     let (require, alice) = (Some(Demand::any_of(&[TOTP], None)), ["--user", &pair("alice")]);
     let audience = Audience { any_user: true, ..Audience::default() };
-    let rule = PathRule { paths: vec!["/payroll".into()], audience, require: require.clone() };
+    let rule = PathRule { paths: vec!["/payroll".into()], methods: Vec::new(), audience, require: require.clone() };
     let wiki = site.app("wiki", |app| (allow_basic(app), app.rules.push(rule)).0).await;
     let vault = site.app("vault", |app| (allow_basic(app), app.require.clone_from(&require)).0).await;
 

@@ -29,7 +29,7 @@ impl Site {
         let realm = &mut self.world.realm;
         let app = realm.add_app(name, self.upstream.port, |app| {
             let audience = Audience { groups: vec!["sso-admins".into()], ..Audience::default() };
-            app.rules.push(PathRule { paths: vec!["/admin".into()], audience, require: None });
+            app.rules.push(PathRule { paths: vec!["/admin".into()], methods: Vec::new(), audience, require: None });
             proxy(app).public_paths.push("/public".into());
             adjust(app);
         });

@@ -124,6 +124,7 @@ async fn a_token_carries_no_more_than_the_sign_on_that_made_it() {
     let mut site = Site::start(1).await;
     let rule = |path: &str, demand| PathRule {
         paths: vec![path.into()],
+        methods: Vec::new(),
         audience: Audience { any_user: true, ..Audience::default() },
         require: Some(demand),
     };

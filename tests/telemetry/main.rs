@@ -7,6 +7,7 @@ mod doctor;
 mod events;
 mod metrics;
 mod observed;
+mod policy;
 mod secrets;
 #[expect(dead_code, reason = "the stores' tests use the rest")]
 #[path = "../stores/spec.rs"]

@@ -25,8 +25,12 @@ impl Observed {
             world.realm.start_server(index).await;
         }
         let admins = world.realm.bundle.settings.admins.clone();
-        let rule =
-            rollcall_protocol::settings::PathRule { paths: vec!["/admin".into()], audience: admins, require: None };
+        let rule = rollcall_protocol::settings::PathRule {
+            paths: vec!["/admin".into()],
+            methods: Vec::new(),
+            audience: admins,
+            require: None,
+        };
         let wiki = world.realm.add_app("wiki", port, |app| app.rules.push(rule)).await;
         let filter = world.realm.filter(&wiki).await;
         Self { world, wiki, filter, _upstream: upstream }

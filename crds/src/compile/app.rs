@@ -1,14 +1,14 @@
 //! Compiling one ProtectedApp, apart from its claim to a host.
 
-use rollcall_protocol::settings::{AppSettings, Audience, PathRule, StoreSettings};
+use rollcall_protocol::settings::{AppSettings, StoreSettings};
 use url::Url;
 
 use super::addresses::Claim;
 use super::credentials::service_accounts;
-use super::problem::{Problem, Problems, Reason};
-use super::{app_accounts, cas, filter, front_ends, oidc, saml, values};
+use super::problem::{Problem, Problems};
+use super::{app_accounts, cas, filter, front_ends, oidc, policy, saml, values};
 use crate::app::{FRONT_ENDS_ONLY, HTTP_ONLY, NO_FILTER, RULES_UNENFORCED, SCHEME_AND_PROTOCOL};
-use crate::{Access, ProtectedApp, ProtectedAppSpec, Protocol, rules};
+use crate::{Access, ProtectedApp, ProtectedAppSpec, Protocol};
 
 /// What can be said against an app without knowing its realm.
 pub fn app_problems(app: &ProtectedApp) -> Vec<Problem> {
@@ -38,7 +38,6 @@ pub(super) fn settings(
     stores: &[StoreSettings],
 ) -> Option<AppSettings> {
     let spec = &app.spec;
-    refuse_reserved(problems, spec);
     refuse_idle_sections(problems, spec);
     if let (Some(filter), Some(url)) = (&spec.filter, &url) {
         let tcp = filter.protocol == Protocol::Tcp;
@@ -51,7 +50,9 @@ pub(super) fn settings(
     let mut audience = problems.audience("spec.access", (*any_user, users, groups), stores);
     audience.service_accounts = service_accounts(problems, "spec.access", &spec.access.service_accounts, app);
     let require = super::methods::demand(problems, "spec.access", spec.access.require.as_ref());
-    let rules = path_rules(problems, app, &audience.service_accounts, stores);
+    let rules =
+        policy::path_rules(problems, "spec.access.rules", &spec.access.rules, app, &audience.service_accounts, stores);
+    let policy = policy::of_app(problems, app, &audience, stores);
     let filter = spec.filter.as_ref().map(|spec| filter::settings(problems, spec, stores));
     let claim = Claim { url: url.as_ref(), namespace: app.metadata.namespace.as_deref().unwrap_or_default() };
     let cas = cas::settings(problems, spec, &claim);
@@ -75,6 +76,7 @@ pub(super) fn settings(
         require,
         audience,
         rules,
+        policy,
         filter,
         cas,
         oidc,
@@ -103,36 +105,4 @@ fn refuse_idle_sections(problems: &mut Problems, spec: &ProtectedAppSpec) {
         "this is only for cas, oidc, saml, provisioning and filter.assertion; remove it, and see filter.headers";
     problems.require(is_called || has_token || spec.release.is_none(), "spec.release", unreleased);
     problems.require(is_called || spec.back_channel.is_none(), "spec.backChannel", FRONT_ENDS_ONLY);
-}
-
-fn refuse_reserved(problems: &mut Problems, spec: &ProtectedAppSpec) {
-    let reserved = [("spec.access.cedar", spec.access.cedar.is_some())];
-    for (field, _) in reserved.into_iter().filter(|(_, is_set)| *is_set) {
-        problems.add(Reason::Unsupported, field, rules::UNSUPPORTED);
-    }
-}
-
-fn path_rules(
-    problems: &mut Problems,
-    app: &ProtectedApp,
-    workloads: &[String],
-    stores: &[StoreSettings],
-) -> Vec<PathRule> {
-    let mut rules = Vec::new();
-    for (field, rule) in problems.indexed("spec.access.rules", &app.spec.access.rules, 64) {
-        let paths = format!("{field}.paths");
-        problems.require(!rule.paths.is_empty(), &paths, "this rule covers nothing; list a path, such as /admin");
-        // An empty list, as a template may leave one, still lets nobody pass.
-        let names_nobody = rule.users.is_none() && rule.groups.is_none() && rule.service_accounts.is_empty();
-        let any_user = rule.any_user || (rule.require.is_some() && names_nobody);
-        let listed = service_accounts(problems, &field, &rule.service_accounts, app);
-        let service_accounts = if any_user { workloads.to_vec() } else { listed };
-        let [users, groups] = [&rule.users, &rule.groups].map(|names| names.as_deref().unwrap_or_default());
-        rules.push(PathRule {
-            paths: problems.paths(&paths, &rule.paths),
-            audience: Audience { service_accounts, ..problems.audience(&field, (any_user, users, groups), stores) },
-            require: super::methods::demand(problems, &field, rule.require.as_ref()),
-        });
-    }
-    rules
 }

@@ -25,6 +25,7 @@ pub fn apps<'a>(realm: &RealmSettings, apps: impl IntoIterator<Item = &'a Protec
     let mut owners = Owners::default();
     owners.record(&realm.url, realm.id.namespace(), "the realm itself".to_owned());
     let mut entity_ids = EntityIds::default();
+    let labels = super::policy::labels_read_by(&realm.policy);
     let judge = |(id, app): (AppId, &ProtectedApp)| {
         let mut problems = Problems::default();
         let url = app::url(&mut problems, &app.spec);
@@ -38,8 +39,9 @@ pub fn apps<'a>(realm: &RealmSettings, apps: impl IntoIterator<Item = &'a Protec
             }
             client_ids.claim(&mut problems, &id, app.spec.oidc.as_ref());
         }
-        let settings = app::settings(&mut problems, app, url, &realm.stores);
-        if let Some(settings) = &settings {
+        let mut settings = app::settings(&mut problems, app, url, &realm.stores);
+        if let Some(settings) = &mut settings {
+            super::policy::keep_labels(&mut settings.policy, app, &labels);
             super::methods::check_demands(&mut problems, settings, &realm.methods);
         }
         (id, problems.finish(settings))

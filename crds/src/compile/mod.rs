@@ -22,6 +22,9 @@ mod newcomer;
 mod oidc;
 mod own_login;
 mod pki;
+mod policy;
+#[cfg(test)]
+mod policy_tests;
 mod portal;
 mod problem;
 mod realm;

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use rollcall_policy::Flaw;
+
 const MAX_SUMMARISED: usize = 5;
 const MAX_SUMMARY_CHARACTERS: usize = 2000;
 
@@ -14,6 +16,8 @@ pub struct Problem {
     pub message: String,
     /// Set when the fault lies in the Secret that the field names.
     pub in_secret: Option<SecretPlace>,
+    /// Within the field's own text. Zero for all of it.
+    pub line: u32,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -27,6 +31,7 @@ pub struct SecretPlace {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reason {
     InvalidSpec,
+    InvalidPolicy,
     Unsupported,
     SecretMissing,
     SecretInvalid,
@@ -42,6 +47,7 @@ impl Reason {
     pub fn as_str(self) -> &'static str {
         match self {
             Self::InvalidSpec => "InvalidSpec",
+            Self::InvalidPolicy => "InvalidPolicy",
             Self::Unsupported => "Unsupported",
             Self::SecretMissing => "SecretMissing",
             Self::SecretInvalid => "SecretInvalid",
@@ -59,6 +65,7 @@ impl fmt::Display for Problem {
         match &self.in_secret {
             Some(SecretPlace { name, key, line: 0 }) => write!(out, "Secret {name}, key {key}")?,
             Some(SecretPlace { name, key, line }) => write!(out, "Secret {name}, key {key}, line {line}")?,
+            None if self.line > 0 => write!(out, "{}, line {}", self.field, self.line)?,
             None => out.write_str(&self.field)?,
         }
         write!(out, ": {}", self.message)
@@ -81,7 +88,11 @@ pub(super) struct Problems(Vec<Problem>);
 
 impl Problems {
     pub(super) fn add(&mut self, reason: Reason, field: &str, message: impl Into<String>) {
-        self.0.push(Problem { reason, field: field.to_owned(), message: message.into(), in_secret: None });
+        self.0.push(Problem { reason, field: field.to_owned(), message: message.into(), in_secret: None, line: 0 });
+    }
+
+    pub(super) fn add_in_policy(&mut self, field: &str, Flaw { line, message }: Flaw) {
+        self.0.push(Problem { reason: Reason::InvalidPolicy, field: field.to_owned(), message, in_secret: None, line });
     }
 
     pub(super) fn add_in_secret(&mut self, field: &str, place: SecretPlace, message: String) {
@@ -90,6 +101,7 @@ impl Problems {
             field: field.to_owned(),
             message,
             in_secret: Some(place),
+            line: 0,
         });
     }
 

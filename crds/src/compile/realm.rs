@@ -51,6 +51,8 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
     let across_realms = super::across_realms::across_realms(problems, spec, &stores, secrets);
     let methods = super::methods::methods(problems, spec, &stores);
     let require = spec.require.as_ref().map(|require| super::methods::realm_demand(problems, require, &methods));
+    let policy = super::policy::of_realm(problems, spec.access.as_ref(), &stores);
+    let time_zone = super::policy::time_zone(problems, spec.time_zone.as_deref());
     let admins = spec.admins.clone().unwrap_or_default();
     let admins = problems.audience("spec.admins", (false, &admins.users, &admins.groups), &stores);
     super::built_in::first_admins_are_admins(problems, &stores, &admins);
@@ -76,6 +78,8 @@ fn build(problems: &mut Problems, realm: &SsoRealm, secrets: &Secrets) -> Option
         methods,
         require,
         second_factor_only_when_required: spec.ask_for_second_factor == Some(crate::AskForSecondFactor::WhenRequired),
+        policy,
+        time_zone,
         admins,
         allowed_apps,
         registers_apps: spec.console.as_ref().is_some_and(|console| console.register_apps),

@@ -131,7 +131,7 @@ fn a_realms_mistakes_name_their_field() {
 fn an_apps_mistakes_name_their_field() {
     let tcp = "url: 'tcp://db.example.com:5432', filter: {port: 5432, protocol: TCP";
     for (spec, field) in [
-        ("access: {cedar: 'forbid (principal, action, resource);'}", "spec.access.cedar"),
+        ("access: {cedar: 'forbid (principal, action);'}", "spec.access.cedar"),
         ("oidc: {redirectUris: [a]}", "spec.oidc.redirectUris[0]"),
         ("saml: {entityId: a}", "spec.saml"),
         ("filter: {port: 1, assertionLifetime: 5m}", "spec.filter.assertionLifetime"),
@@ -182,7 +182,7 @@ fn the_oldest_app_owns_a_host_even_while_it_is_broken() {
     let tcp = "url: 'tcp://WIKI.example.com:22', filter: {port: 22, protocol: TCP}";
     let (candidates, expected): (Vec<_>, Vec<_>) = [
         (app("a/young", 3, "url: 'https://Wiki.example.com:8443'"), Some(Reason::HostTaken)),
-        (app("b/old", 2, "access: {cedar: a}"), Some(Reason::Unsupported)),
+        (app("b/old", 2, "access: {cedar: a}"), Some(Reason::InvalidPolicy)),
         (app("c/outsider", 1, ""), Some(Reason::NamespaceNotAllowed)),
         (app("a/ssh", 4, tcp), Some(Reason::HostTaken)),
         (app("b/ssh", 5, tcp), None),

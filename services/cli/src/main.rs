@@ -81,6 +81,7 @@ enum Admin {
     #[command(subcommand)]
     Evidence(client::evidence::Command),
     RealmKey(client::realm_key::Args),
+    Explain(client::explain::Args),
     Doctor(client::doctor::Args),
     Periods(client::periods::Args),
     HashPassword(hash_password::Args),
@@ -121,6 +122,7 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Admin(Admin::Periods(args)) => client::periods::run(args).await.map_err(client::failure),
         Command::Admin(Admin::Evidence(command)) => client::evidence::run(command).await.map_err(client::failure),
         Command::Admin(Admin::RealmKey(args)) => client::realm_key::run(args).await.map_err(client::failure),
+        Command::Admin(Admin::Explain(args)) => client::explain::run(args).await.map_err(client::failure),
         Command::Admin(Admin::Doctor(args)) => client::doctor::run(args).await.map_err(client::failure),
         Command::Demo(args) => demo::run(args).await,
         Command::Up(args) => up::run(args).await,

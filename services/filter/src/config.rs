@@ -2,7 +2,7 @@
 
 use http::HeaderValue;
 use http::uri::Authority;
-use rollcall_policy::Policy;
+use rollcall_policy::{Judge, RealmRules};
 use rollcall_protocol::cookies::CookieJar;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::settings::{AppProtocol, FilterSettings, ProxySettings};
@@ -14,7 +14,7 @@ pub(crate) struct Config {
     pub app: AppId,
     pub settings: FilterSettings,
     pub proxy: ProxySettings,
-    pub policy: Policy,
+    pub judge: Judge,
     pub cookies: CookieJar,
     pub identity_headers: IdentityHeaders,
     /// Scheme, host and port, with no slash after them.
@@ -37,13 +37,14 @@ pub(crate) enum Unusable {
 
 impl Config {
     pub(crate) fn parse(app: AppId, json: &[u8]) -> Result<Self, Unusable> {
-        let settings: FilterSettings = serde_json::from_slice(json).map_err(|_| Unusable::Unreadable)?;
+        let settings = FilterSettings::decode(json).ok_or(Unusable::Unreadable)?;
         let proxy = settings.app.filter.clone().ok_or(Unusable::NoFilter)?;
         let url = &settings.app.url;
         let host = &url[Position::BeforeHost..Position::AfterPort];
+        let realm = RealmRules::new(&settings.realm_policy, &settings.time_zone, None);
         Ok(Self {
+            judge: Judge::new(&realm, &app, &settings.app),
             app,
-            policy: Policy::new(&settings.app),
             cookies: CookieJar::new(url),
             identity_headers: IdentityHeaders::new(&proxy.headers).map_err(http::Error::from)?,
             origin: format!("{}://{host}", url.scheme()),

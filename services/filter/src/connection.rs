@@ -93,8 +93,13 @@ impl Connection {
         let permit = async {
             let config = roster.config()?;
             let seat = roster.seat(Member::Address(self.peer)).filter(|_| config.is_tcp());
-            Permit::issue(&self.filter, &config, Basis::Address(seat.ok_or(Refusal::NotSignedOn)?), Scope::default())
-                .await
+            Permit::issue(
+                &self.filter,
+                &config,
+                Basis::Address(seat.ok_or(Refusal::NotSignedOn)?),
+                Scope::connection(self.peer),
+            )
+            .await
         };
         let permit = permit.await.map(|(permit, _)| permit);
         self.note("connection", started, permit.as_deref().map_err(|refusal| *refusal), None);
@@ -116,7 +121,8 @@ impl Connection {
             self.note("tunnel", started, Err(Refusal::NotSignedOn), Some(&pass));
             return Err(io::Error::other("the client failed its proof"));
         };
-        let permit = Permit::issue(&self.filter, &config, Basis::Pass(pass.clone()), Scope::default()).await;
+        let permit =
+            Permit::issue(&self.filter, &config, Basis::Pass(pass.clone()), Scope::connection(self.peer)).await;
         self.note(
             "tunnel",
             started,
@@ -154,7 +160,9 @@ impl Connection {
         if let Err(refusal) = decision {
             let holder = pass.and_then(|pass| pass.seat.holder.load_full());
             let user = holder.as_ref().map(|holder| &holder.identity);
-            instruments.refused(refusal, Attempt { action, address: self.peer, user, detail: String::new() });
+            let cause = holder.as_ref().and_then(|holder| holder.objection(&Scope::connection(self.peer)));
+            instruments
+                .refused(refusal, Attempt { action, address: self.peer, user, cause, detail: String::new(), id: None });
         }
     }
 

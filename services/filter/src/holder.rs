@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::{HeaderName, HeaderValue};
-use rollcall_policy::{Grant, Route};
+use rollcall_policy::{Cause, Standing, Subject};
 use rollcall_protocol::control::{Identity, Position};
 use rollcall_protocol::ids::PassId;
 use rollcall_protocol::list::Member;
@@ -16,6 +16,7 @@ use rollcall_telemetry::trace::Span;
 use crate::Filter;
 use crate::config::Config;
 use crate::control::CALL_TIMEOUT;
+use crate::judgement::Scope;
 use crate::refusal::Refusal;
 use crate::roster::Seat;
 
@@ -30,22 +31,26 @@ pub(crate) struct Pass {
 pub(crate) struct Holder {
     pub identity: Identity,
     pub headers: Vec<(HeaderName, HeaderValue)>,
+    pub standing: Standing,
     /// By the steady clock.
-    pub proofs: Proofs,
-    grant: Option<Grant>,
+    proofs: Proofs,
     version: u64,
     config: Arc<Config>,
 }
 
 impl Holder {
     fn new(identity: Identity, proofs: Proofs, version: u64, config: Arc<Config>) -> Self {
-        let grant = config.policy.grant(&identity.username, &identity.groups);
-        let headers = config.identity_headers.describe(&identity, |group| config.policy.names_group(group));
-        Self { identity, headers, proofs, grant, version, config }
+        let Identity { subject: id, username, email, groups, policy_attributes, .. } = &identity;
+        let attributes = &policy_attributes.iter().map(|(name, held)| (name.clone(), held.values.clone())).collect();
+        let standing =
+            config.judge.standing(&Subject { id, username, email, groups, attributes, proofs: Some(&proofs) });
+        let headers = config.identity_headers.describe(&identity, |group| config.judge.policy().names_group(group));
+        Self { identity, headers, proofs, standing, version, config }
     }
 
-    pub(crate) fn may_take(&self, route: &Route) -> bool {
-        self.grant.as_ref().is_some_and(|grant| grant.covers(route))
+    /// The rule behind a refusal. Asking again spares the requests that pass from carrying it.
+    pub(crate) fn objection(&self, scope: &Scope) -> Option<Cause> {
+        self.config.judge.decide(&self.standing, &scope.question()).into_cause()
     }
 }
 
@@ -93,6 +98,9 @@ impl Filter {
         }
         let version = pass.seat.version();
         let identity = self.link.identify(pass.id).await?;
+        if !can_be_judged(&identity, &config) {
+            return Err(Refusal::RealmUnreachable);
+        }
         self.keep(&pass.seat, identity.cache.clone());
         let at = |age: &u64| clock::steady().minus(Duration::from_millis(*age));
         let proofs = Proofs(identity.proof_ages_ms.iter().map(|(method, age)| (method.clone(), at(age))).collect());
@@ -102,10 +110,18 @@ impl Filter {
     }
 }
 
+/// An identity from before a change of policy may leave out an attribute, which must not pass for the user's lacking it.
+fn can_be_judged(identity: &Identity, config: &Config) -> bool {
+    config.judge.attributes().iter().all(|name| identity.policy_attributes.contains_key(name))
+}
+
 fn cached(seat: &Seat, config: &Arc<Config>) -> Option<Arc<Holder>> {
     let holder = seat.holder.load_full().filter(|holder| holder.version == seat.version())?;
     if Arc::ptr_eq(&holder.config, config) {
         return Some(holder);
+    }
+    if !can_be_judged(&holder.identity, config) {
+        return None;
     }
     let holder = Arc::new(Holder::new(holder.identity.clone(), holder.proofs.clone(), holder.version, config.clone()));
     seat.holder.store(Some(holder.clone()));

@@ -11,6 +11,7 @@ mod credentials;
 mod health;
 mod holder;
 mod http;
+mod judgement;
 mod lanes;
 mod permit;
 mod refusal;

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use http::{HeaderValue, Uri};
-use rollcall_policy::Route;
+use http::HeaderValue;
 use rollcall_protocol::settings::ProxyTickets;
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
@@ -17,6 +16,7 @@ use crate::Filter;
 use crate::cache::Occupancy;
 use crate::config::Config;
 use crate::holder::{Holder, Pass};
+pub(crate) use crate::judgement::Scope;
 use crate::refusal::Refusal;
 use crate::roster::Seat;
 
@@ -25,16 +25,6 @@ pub(crate) enum Basis {
     Public(Arc<Seat>),
     Address(Arc<Seat>),
     Pass(Pass),
-}
-
-/// What is asked for. The default is the app as a whole, as a TCP connection or a tunnel asks.
-#[derive(Clone, Default)]
-pub(crate) struct Scope {
-    pub uri: Option<Uri>,
-    /// The other site that made the request, which the app must list.
-    pub foreign_origin: Option<HeaderValue>,
-    /// Another app asks as the user, with a proxy ticket.
-    pub is_proxied: bool,
 }
 
 /// Covers one request, stream or connection. Only [`Permit::issue`] makes one, and forwarding demands it.
@@ -79,12 +69,15 @@ impl Permit {
                 permit.assertion = Some(Box::pin(filter.assertion(pass, config)).await?);
             }
         }
+        if config.judge.has_dry_run() {
+            permit.note_dry_run(config, holder.as_deref());
+        }
         permit.note_traffic();
         Ok((Arc::new(permit), holder))
     }
 
     /// The one decision, for a request that arrives and for a stream that is already open. It also says how long
-    /// the login stays fresh enough.
+    /// the answer holds.
     async fn judge(&self, config: &Arc<Config>) -> Result<(Option<Arc<Holder>>, Duration), Refusal> {
         if self.scope.foreign_origin.as_ref().is_some_and(|origin| !config.lists_origin(origin)) {
             return Err(Refusal::CrossOrigin);
@@ -100,22 +93,30 @@ impl Permit {
             }
             _ => {}
         }
-        let route = self.scope.uri.as_ref().map_or_else(Route::default, |uri| config.policy.route(uri.path()));
-        let admitted = match &self.basis {
-            Basis::Public(_) => route.is_public(),
-            // An address says that somebody entitled is there, not who.
-            Basis::Address(seat) => config.proxy.by_address.is_some() && !seat.is_vacated() && !route.is_narrowed(),
+        let unnamed = match &self.basis {
+            Basis::Public(_) => config.judge.stranger(),
+            Basis::Address(seat) if config.proxy.by_address.is_some() && !seat.is_vacated() => {
+                config.judge.listed_address()
+            }
+            Basis::Address(_) => return Err(Refusal::NotSignedOn),
             Basis::Pass(pass) => {
                 let holder = self.filter.holder(pass, config).await?;
-                let refusal = if route.is_ambiguous() { Refusal::AmbiguousPath } else { Refusal::Forbidden };
-                if !holder.may_take(&route) {
-                    return Err(refusal);
-                }
-                let fresh_for = config.policy.good_until(&route, &holder.proofs).since(clock::steady());
-                return if fresh_for.is_zero() { Err(Refusal::StepUp) } else { Ok((Some(holder), fresh_for)) };
+                return self.scope.decide(config, &holder.standing).map(|holds_for| (Some(holder), holds_for));
             }
         };
-        admitted.then_some((None, Duration::MAX)).ok_or(Refusal::NotSignedOn)
+        self.scope.decide(config, unnamed).map(|holds_for| (None, holds_for)).map_err(|_| Refusal::NotSignedOn)
+    }
+
+    /// Records what the policies on trial hold against traffic that passes.
+    fn note_dry_run(&self, config: &Config, holder: Option<&Holder>) {
+        let standing = match (holder, &self.basis) {
+            (Some(holder), _) => &holder.standing,
+            (None, Basis::Address(_)) => config.judge.listed_address(),
+            (None, _) => config.judge.stranger(),
+        };
+        if let Some(cause) = config.judge.dry_run(standing, &self.scope.question()) {
+            self.filter.instruments.would_refuse(&cause, &self.scope, holder.map(|holder| &holder.identity));
+        }
     }
 
     /// As metrics name the decision.

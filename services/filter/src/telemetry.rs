@@ -6,14 +6,17 @@ use std::time::Duration;
 
 use http::StatusCode;
 use rollcall_pki::Validity;
+use rollcall_policy::{Cause, Why};
 use rollcall_protocol::control::Identity;
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::{clock, lock};
 use rollcall_telemetry::KeyValue;
 use rollcall_telemetry::audit::{Event, Kind, Outcome};
 use rollcall_telemetry::metrics::{self, APP, Certificate, FINE_BOUNDS, Histogram, HotHistogram, REALM};
+use rollcall_telemetry::policy::{self, DryRuns};
 
 use crate::Filter;
+use crate::judgement::Scope;
 use crate::refusal::Refusal;
 
 const DELAY_BOUNDS: &[f64] = &[0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0];
@@ -29,6 +32,7 @@ pub(crate) struct Instruments {
     decisions: HotHistogram<(&'static str, &'static str, bool)>,
     enforcement: Histogram<f64>,
     unreported: Mutex<Vec<String>>,
+    dry_runs: DryRuns,
 }
 
 /// Who was turned away, and from what.
@@ -37,7 +41,10 @@ pub(crate) struct Attempt<'a> {
     pub action: &'static str,
     pub address: IpAddr,
     pub user: Option<&'a Identity>,
+    pub cause: Option<Cause>,
     pub detail: String,
+    /// For the event, in place of a random one.
+    pub id: Option<String>,
 }
 
 impl Default for Instruments {
@@ -55,6 +62,7 @@ impl Default for Instruments {
             )),
             enforcement: metrics::durations("rollcall.filter.enforcement.delay", enforcement, DELAY_BOUNDS),
             unreported: Mutex::default(),
+            dry_runs: DryRuns::default(),
         }
     }
 }
@@ -83,17 +91,46 @@ impl Instruments {
         self.enforcement.record(clock::now().since(ended).as_secs_f64(), &self.labels());
     }
 
-    /// Audits a refusal, if it was for who the caller is or is not.
-    pub(crate) fn refused(&self, refusal: Refusal, attempt: Attempt<'_>) {
-        let (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN, code, _) = refusal.heading() else { return };
-        let Attempt { action, address, user, detail } = attempt;
+    /// Audits a refusal, if it was for who the caller is or is not, and returns the event's id.
+    pub(crate) fn refused(&self, refusal: Refusal, attempt: Attempt<'_>) -> Option<String> {
+        let (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN, mut code, _) = refusal.heading() else { return None };
+        if let Some(Cause { why: why @ Why::Failed(_), .. }) = &attempt.cause {
+            self.names.get().inspect(|(realm, app)| policy::count_error(realm, app));
+            code = why.code();
+        }
+        let event = self.event(Kind::Denial, code, attempt).record();
+        self.report(&event, MAX_UNREPORTED);
+        Some(event.id)
+    }
+
+    /// Counts and audits what a policy on trial holds against traffic that passes.
+    pub(crate) fn would_refuse(&self, cause: &Cause, scope: &Scope, user: Option<&Identity>) {
+        let Some((realm, app)) = self.names.get() else { return };
+        if !self.dry_runs.note(realm, app, user.map_or("", |user| &user.subject), &cause.rule) {
+            return;
+        }
+        let method = scope.method.as_ref().map_or("*", metrics::method_name);
+        let (action, detail) = match &scope.uri {
+            Some(uri) => ("request", format!("{method} {}", uri.path())),
+            None => ("connection", String::new()),
+        };
+        let attempt = Attempt { action, address: scope.client, user, cause: Some(cause.clone()), detail, id: None };
+        // Real denials keep room in the next report.
+        self.report(&self.event(Kind::DryRun, cause.why.code(), attempt).record(), MAX_UNREPORTED / 2);
+    }
+
+    fn event(&self, kind: Kind, reason: &str, attempt: Attempt<'_>) -> Event {
+        let Attempt { action, address, user, cause, detail, id } = attempt;
         let (realm, app) = self.names.get().cloned().unwrap_or_default();
         let (user, subject) = user.map(|user| (user.username.clone(), user.subject.clone())).unwrap_or_default();
-        let (address, reason, event) =
-            (address.to_string(), code.into(), Event::new(Kind::Denial, action, Outcome::Denied));
-        let event = Event { realm, app, user, subject, address, reason, detail, ..event }.record();
+        let (address, reason, event) = (address.to_string(), reason.into(), Event::new(kind, action, Outcome::Denied));
+        let rule = cause.map(|cause| cause.to_string()).unwrap_or_default();
+        Event { id: id.unwrap_or(event.id), realm, app, user, subject, address, reason, detail, rule, ..event }
+    }
+
+    fn report(&self, event: &Event, room: usize) {
         let mut unreported = lock(&self.unreported);
-        if unreported.len() < MAX_UNREPORTED {
+        if unreported.len() < room {
             unreported.push(event.to_json());
         } else {
             drop(unreported);

@@ -1,5 +1,6 @@
 //! The authentication server. It keeps nothing that another replica lacks: all state is in the store.
 
+mod access;
 mod accounts;
 mod api;
 mod attest;

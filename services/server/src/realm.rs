@@ -27,6 +27,7 @@ const DEFAULT_LEAF_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
 pub(crate) struct Realm {
     pub bundle: Arc<ServerBundle>,
+    pub judges: BTreeMap<AppId, rollcall_policy::Judge>,
     pub directory: Directory,
     pub accounts: crate::accounts::Accounts,
     pub user_trust: UserTrust,
@@ -58,6 +59,7 @@ impl Realm {
         let across = bundle.settings.across_realms.as_ref();
         let across_keys = across.map(|across| OwnKeys::derive(across, &keys.durable(), &keys.sealing)).transpose();
         Ok(Self {
+            judges: crate::access::judges(&bundle.settings),
             directory: Directory::new(&bundle.settings.stores, identity),
             accounts: crate::accounts::Accounts::new(&bundle.settings.stores, identity),
             user_trust,
@@ -182,6 +184,8 @@ impl Realm {
                 realm_name: self.name().to_owned(),
                 realm_color: self.settings().branding.color,
                 summary_path: app.portal.summary_url.as_ref().map(|url| url.path().to_owned()),
+                realm_policy: self.settings().policy.clone(),
+                time_zone: self.settings().time_zone.clone(),
                 activity_interval: self.activity_interval(),
                 identity_cache: self.settings().identity_cache.clone(),
                 app: app.for_filter(),
@@ -189,7 +193,7 @@ impl Realm {
                 proxy_tickets: app.cas.as_ref().map(|cas| cas.proxy_tickets()).unwrap_or_default(),
                 keys: self.app_keys(id),
             };
-            (id.clone(), serde_json::to_vec(&settings).unwrap_or_default().into())
+            (id.clone(), settings.encode().into())
         };
         self.settings().apps.iter().filter(|(_, app)| app.filter.is_some()).map(encode).collect()
     }

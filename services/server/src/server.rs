@@ -49,6 +49,7 @@ pub(crate) struct Server {
     pub stop: CancellationToken,
     pub instruments: Instruments,
     pub history: History,
+    pub dry_runs: rollcall_telemetry::policy::DryRuns,
     realm: watch::Sender<Arc<Realm>>,
     identity: Context,
 }
@@ -108,6 +109,7 @@ impl Server {
                 stop,
                 instruments,
                 history,
+                dry_runs: Default::default(),
                 realm,
                 identity,
             }),

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rollcall_identity::User;
+use rollcall_policy::{Decision, Why};
 use rollcall_protocol::control::Position;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::methods::{Demand, PASSWORD, Proofs};
@@ -56,7 +57,7 @@ impl Live {
     /// Records where its owner is now.
     pub(crate) fn seen(&mut self, visit: &Visit) {
         (self.row.address, self.row.address_seen_ms) = (visit.address.to_string(), visit.address_seen_ms());
-        rules::conform(&mut self.row, &self.user, self.realm.settings(), clock::now());
+        rules::conform(&mut self.row, &self.user, &self.realm, clock::now());
     }
 }
 
@@ -207,11 +208,17 @@ impl Server {
             if let Some(used) = live.row.credential.as_ref().filter(|used| used.app != app.as_str()) {
                 return Err(Failure::Denied(format!("this credential is good in {} alone", used.app)));
             }
-            if !live.realm.settings().apps.get(app).is_some_and(|app| rules::admits(app, &live.user)) {
-                return Err(Failure::Denied(format!("{} has no access to {app}; ask its owner", live.user.username)));
-            }
-            if let Some(demand) = live.unmet_demand(live.realm.settings().apps.get(app)) {
-                return Err(Failure::Denied(format!("{app} needs {demand}")));
+            match live.may_open(app.as_str()) {
+                Decision::Allowed { .. } => {}
+                Decision::StepUp(rollcall_policy::Cause { why: Why::Needs(demand), .. }) => {
+                    return Err(Failure::Denied(format!("{app} needs {demand}")));
+                }
+                _ => {
+                    return Err(Failure::Denied(format!(
+                        "{} has no access to {app}; ask its owner",
+                        live.user.username
+                    )));
+                }
             }
             self.hold_account(live, app)?;
             if is_check_in && rules::is_browser(&live.row) {
@@ -262,7 +269,7 @@ impl Server {
             return Ok(Err(Cause::Credential));
         }
         let mut row = row.clone();
-        rules::conform(&mut row, &user, realm.settings(), now);
+        rules::conform(&mut row, &user, realm, now);
         self.conform_accounts(realm, &mut row, &user);
         Ok(rules::lapse(&row, sessions, now).map_or(Ok((row, user)), Err))
     }

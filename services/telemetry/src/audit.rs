@@ -31,6 +31,8 @@ pub enum Kind {
     Credential,
     /// Access to an app was refused.
     Denial,
+    /// A policy on trial would have refused it.
+    DryRun,
     Admin,
     Rotation,
 }
@@ -73,11 +75,14 @@ pub struct Event {
     #[serde(skip_serializing_if = "String::is_empty")]
     pub detail: String,
     #[serde(skip_serializing_if = "String::is_empty")]
+    pub rule: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub trace_id: String,
 }
 
 impl Kind {
-    pub const ALL: [Self; 6] = [Self::Login, Self::Ending, Self::Credential, Self::Denial, Self::Admin, Self::Rotation];
+    pub const ALL: [Self; 7] =
+        [Self::Login, Self::Ending, Self::Credential, Self::Denial, Self::DryRun, Self::Admin, Self::Rotation];
 
     pub fn as_str(self) -> &'static str {
         match self {
@@ -85,6 +90,7 @@ impl Kind {
             Self::Ending => "ending",
             Self::Credential => "credential",
             Self::Denial => "denial",
+            Self::DryRun => "dry-run",
             Self::Admin => "admin",
             Self::Rotation => "rotation",
         }
@@ -142,8 +148,8 @@ impl Event {
     pub fn bounded(mut self) -> Self {
         let Self { schema, id, time, kind, action, outcome, reason, realm, app, .. } = &mut self;
         [schema, id, time, kind, action, outcome, reason, realm, app].into_iter().for_each(cut);
-        let Self { user, subject, address, sign_on, detail, trace_id, .. } = &mut self;
-        [user, subject, address, sign_on, detail, trace_id].into_iter().for_each(cut);
+        let Self { user, subject, address, sign_on, detail, rule, trace_id, .. } = &mut self;
+        [user, subject, address, sign_on, detail, rule, trace_id].into_iter().for_each(cut);
         self
     }
 

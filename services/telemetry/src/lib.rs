@@ -5,6 +5,7 @@ pub mod audit;
 mod export;
 pub mod metrics;
 pub mod operator;
+pub mod policy;
 pub mod trace;
 
 #[cfg(feature = "export")]

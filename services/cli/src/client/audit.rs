@@ -17,6 +17,9 @@ use crate::output::{self, Format};
 #[derive(clap::Args)]
 #[command(after_help = "Example: rollcall admin audit --user alice --outcome denied --since 2h")]
 pub(crate) struct Args {
+    /// The one with this id, which a denial page gives as its reference
+    #[arg(long, visible_alias = "reference", value_parser = NonEmptyStringValueParser::new())]
+    id: Option<String>,
     /// Those of this user, by username or stable id
     #[arg(long, value_parser = NonEmptyStringValueParser::new())]
     user: Option<String>,
@@ -53,6 +56,7 @@ pub(crate) struct Args {
 
 pub(crate) async fn run(args: Args) -> Outcome {
     let query = AuditQuery {
+        id: args.id.unwrap_or_default().trim().to_ascii_lowercase(),
         user: args.user.unwrap_or_default(),
         app: args.app.unwrap_or_default(),
         r#type: args.kind.unwrap_or_default(),
@@ -85,7 +89,8 @@ pub(crate) async fn run(args: Args) -> Outcome {
 }
 
 fn row(event: &Event) -> [String; 7] {
-    let Event { time, kind, action, outcome, reason, user, app, address, detail, .. } = event.clone();
+    let Event { time, kind, action, outcome, reason, user, app, address, detail, rule, .. } = event.clone();
+    let detail = if rule.is_empty() { detail } else { format!("{detail} [{rule}]").trim().to_owned() };
     let outcome = if reason.is_empty() { outcome } else { format!("{outcome} ({reason})") };
     [time, format!("{kind} {action}"), outcome, user, app, address, detail]
         .map(|cell| if cell.is_empty() { "-".into() } else { cell })

@@ -8,6 +8,7 @@ pub(crate) mod certificates;
 pub(crate) mod connect;
 pub(crate) mod doctor;
 pub(crate) mod evidence;
+pub(crate) mod explain;
 pub(crate) mod factors;
 pub(crate) mod keys;
 pub(crate) mod login;

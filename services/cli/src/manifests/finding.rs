@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use rollcall_crds::compile::Problem;
 use rollcall_text::{Mistake, Node};
 use serde::Serialize;
 
@@ -30,6 +31,15 @@ pub(crate) struct Place {
 impl Place {
     pub(crate) fn finding(&self, field: &str, message: impl Into<String>) -> Finding {
         Finding::new(&self.file, Mistake::on_line(self.node.line_of(field), message).under(field))
+    }
+
+    /// Points into a `|` block where it can, and otherwise at the field, with the line within its text.
+    pub(crate) fn locate(&self, Problem { field, line, message, .. }: Problem) -> Finding {
+        match field.split('.').try_fold(&self.node, Node::get).filter(|_| line > 0) {
+            Some(text) if text.is_block() => Finding { line: text.line() + line - 1, ..self.finding(&field, message) },
+            Some(_) if line > 1 => self.finding(&field, format!("line {line} of the text: {message}")),
+            _ => self.finding(&field, message),
+        }
     }
 }
 

@@ -108,13 +108,13 @@ impl Loader<'_> {
             problem.in_secret.as_ref().and_then(|at| Some((self.resources.secret(namespace, &at.name)?, at)));
         let finding = match in_secret {
             Some((secret, within)) => secret::finding(secret, within, &problem.message),
-            None => place.finding(&problem.field, problem.message),
+            None => place.locate(problem.clone()),
         };
         if problem.reason == Reason::SecretMissing { self.absent(finding) } else { self.problems.push(finding) }
     }
 
     fn app_problems(&mut self, place: &Place, problems: Vec<Problem>) {
-        self.problems.extend(problems.into_iter().map(|problem| place.finding(&problem.field, problem.message)));
+        self.problems.extend(problems.into_iter().map(|problem| place.locate(problem)));
     }
 
     /// Its realm is broken, or is not here.

@@ -129,7 +129,7 @@ impl Visit<'_> {
     }
 
     async fn permit(&self, basis: Basis, foreign_origin: Option<HeaderValue>) -> Result<Action, Refusal> {
-        let scope = Scope { uri: Some(self.head.uri.clone()), foreign_origin, ..Scope::default() };
+        let scope = Scope { foreign_origin, ..Scope::request(self.head, self.client) };
         let (permit, holder) = Permit::issue(&self.session.connection.filter, self.config, basis, scope).await?;
         Ok(Action::Forward(Admitted { permit, holder, config: self.config.clone(), client: self.client }))
     }

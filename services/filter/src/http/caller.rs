@@ -22,8 +22,18 @@ pub(super) struct Caller {
     pub kind: Kind,
     pub uri: Uri,
     pub language: Language,
+    /// `None` when the app might act on any.
+    pub method: Option<Method>,
     pub origin: Option<HeaderValue>,
     pub referer: Option<HeaderValue>,
+    pub denial: Option<Denial>,
+}
+
+/// What a signed-on user who is turned away can pass on to the app's owner.
+pub(super) struct Denial {
+    pub username: String,
+    /// The id of the audit event.
+    pub reference: String,
 }
 
 impl Caller {
@@ -34,8 +44,10 @@ impl Caller {
             kind,
             language: if reads_pages { Language::asked_for(&head.headers) } else { Language::English },
             uri: head.uri.clone(),
+            method: crate::judgement::sure_method(head),
             origin: head.headers.get(ORIGIN).cloned(),
             referer: head.headers.get(REFERER).cloned(),
+            denial: None,
         }
     }
 }

@@ -40,8 +40,8 @@ pub(super) fn address(config: &Config, page: Option<&str>) -> String {
 }
 
 /// The same, for a login that is also good for the request for `path`, which the page made.
-pub(super) fn address_for(config: &Config, page: Option<&str>, path: &str) -> String {
-    let (address, rules) = (address(config, page), config.policy.demanding_rules(path));
+pub(super) fn address_for(config: &Config, page: Option<&str>, method: Option<&str>, path: &str) -> String {
+    let (address, rules) = (address(config, page), config.judge.policy().rules_demanding_of(method, path));
     let separator = if address.contains('?') { '&' } else { '?' };
     if rules.is_empty() {
         address
@@ -70,7 +70,7 @@ impl Visit<'_> {
         let state = LoginState { attempt, target: target.to_owned(), bounces, traceparent };
         let sealed = settings.keys.seal_message(STATE_PURPOSE, &state);
         let mut url = AppLogin::new(app.clone(), &secret, sealed).login_url(&settings.realm_url);
-        rules.extend(self.config.policy.demanding_rules(target.split(['?', '#']).next().unwrap_or_default()));
+        rules.extend(self.config.judge.policy().demanding_rules(target.split(['?', '#']).next().unwrap_or_default()));
         if !rules.is_empty() {
             url.query_pairs_mut().append_pair(RULES_PARAMETER, &login::list_rules(&rules));
         }

@@ -110,6 +110,7 @@ impl Session {
         };
         let response = outcome.unwrap_or_else(|refusal| {
             tracing::debug!(?refusal, peer = %self.connection.peer, "refused a request");
+            let caller = Caller { denial: observation.denial.take(), ..caller };
             reply::refuse(refusal, &caller, self.connection.filter.roster.last_config().as_deref()).map(body::own)
         });
         observation.answered(response.status());
@@ -133,8 +134,8 @@ impl Session {
         } else {
             visit.admit().await
         };
-        if let (Err(refusal), false) = (&decision, observation.is_repeat) {
-            visit.span.cover(Box::pin(visit.audit(*refusal))).await;
+        if let Err(refusal) = &decision {
+            observation.denial = visit.span.cover(Box::pin(visit.audit(*refusal, observation.asked))).await;
         }
         decision
     }

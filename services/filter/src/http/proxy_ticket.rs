@@ -32,7 +32,7 @@ impl Visit<'_> {
             ProxyTicketRequest { ticket: ticket.to_owned(), service: format!("{}{target}", self.config.origin) };
         let permit = async {
             let pass = filter.pass(filter.link.redeem_proxy_ticket(request).await?).await?;
-            let scope = Scope { uri: Some(self.head.uri.clone()), is_proxied: true, ..Scope::default() };
+            let scope = Scope { is_proxied: true, ..Scope::request(self.head, self.client) };
             Permit::issue(filter, self.config, Basis::Pass(pass), scope).await
         };
         let (permit, holder) = permit.await.map_err(|refusal| match refusal {

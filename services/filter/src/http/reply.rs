@@ -2,36 +2,45 @@
 
 use http::header::{self, CONTENT_TYPE};
 use http::request::Parts;
-use http::{HeaderMap, HeaderValue, Response, StatusCode};
-use rollcall_pages::{Language, Notice, Presentation, private};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, Response, StatusCode};
+use rollcall_pages::{Language, Notice, Presentation, private, t};
 use rollcall_protocol::settings::Branding;
 use rollcall_tunnel::websocket::ERROR_HEADER;
 use serde_json::{Value, json};
 use tonic::{Code, Status};
 
-use super::caller::{Caller, Kind};
+use super::caller::{Caller, Denial, Kind};
 use super::{LOGOUT_PATH, authorization, login};
 use crate::config::Config;
 use crate::refusal::Refusal;
+
+const REFERENCE_HEADER: HeaderName = HeaderName::from_static("x-rollcall-reference");
 
 pub(super) fn refuse(refusal: Refusal, caller: &Caller, config: Option<&Config>) -> Response<String> {
     let (status, code, _) = refusal.heading();
     // The user should come back to the page that made the request, not to what it fetched.
     let page = caller.referer.as_ref().and_then(|referer| referer.to_str().ok());
-    let login = config.map(|config| login::address_for(config, page, caller.uri.path()));
+    let login = config
+        .map(|config| login::address_for(config, page, caller.method.as_ref().map(Method::as_str), caller.uri.path()));
     let mut response = match caller.kind {
         Kind::Navigation | Kind::Form => presentation(caller.language, config).around(|| {
-            notice(refusal, caller.kind, login)
+            notice(refusal, caller, login)
                 .into_response(config.map_or("Rollcall", |config| &config.settings.app.display_name))
         }),
         Kind::Grpc => grpc_status(refusal).into_http(),
         _ if matches!(refusal, Refusal::NotSignedOn | Refusal::StepUp) => {
             json(status, &json!({"error": code, "message": refusal.to_string(), "login": login}))
         }
+        _ if let Some(Denial { username, reference }) = &caller.denial => json(
+            status,
+            &json!({"error": code, "message": refusal.to_string(), "user": username, "reference": reference}),
+        ),
         _ => json(status, &json!({"error": code, "message": refusal.to_string()})),
     };
     let headers = response.headers_mut();
     headers.insert(ERROR_HEADER, HeaderValue::from_static(code));
+    let reference = caller.denial.as_ref().and_then(|denial| HeaderValue::try_from(&denial.reference).ok());
+    headers.extend(reference.map(|reference| (REFERENCE_HEADER, reference)));
     if status == StatusCode::UNAUTHORIZED {
         headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Rollcall"));
     }
@@ -59,11 +68,16 @@ pub(super) fn presentation(language: Language, config: Option<&Config>) -> Prese
     Presentation { language, branding: Branding { logo: None, color } }
 }
 
-fn notice(refusal: Refusal, kind: Kind, login: Option<String>) -> Notice {
+fn notice(refusal: Refusal, caller: &Caller, login: Option<String>) -> Notice {
     let (status, _, title) = refusal.heading();
-    let notice = Notice::new(status, title).text(refusal.to_string());
+    let mut notice = Notice::new(status, title).text(refusal.to_string());
+    if let Some(Denial { username, reference }) = &caller.denial {
+        notice = notice
+            .text(t!("You are logged in as {user}.", user = username))
+            .text(t!("Reference: {id}", id = reference));
+    }
     match (refusal, login) {
-        (Refusal::NotSignedOn | Refusal::StepUp, Some(login)) if kind == Kind::Form => notice
+        (Refusal::NotSignedOn | Refusal::StepUp, Some(login)) if caller.kind == Kind::Form => notice
             .text("What you entered has not been saved. Keep this tab open, log in from another, then reload this one to send it again.")
             .link("Log in", login),
         (Refusal::NotSignedOn | Refusal::StepUp | Refusal::LoginLoop | Refusal::StaleLogin | Refusal::TargetTooLong, Some(login)) => {

@@ -7,6 +7,7 @@ mod front_ends;
 mod identity_token;
 mod oidc;
 mod own_login;
+mod policy;
 mod portal;
 mod remote;
 mod saml;
@@ -21,6 +22,7 @@ pub use front_ends::*;
 pub use identity_token::*;
 pub use oidc::*;
 pub use own_login::*;
+pub use policy::*;
 pub use portal::*;
 pub use remote::*;
 pub use saml::*;
@@ -57,6 +59,11 @@ pub struct RealmSettings {
     /// Otherwise a user who has a second factor is asked for it at each login.
     #[serde(default)]
     pub second_factor_only_when_required: bool,
+    #[serde(default)]
+    pub policy: RealmPolicy,
+    /// Its IANA name.
+    #[serde(default = "default_time_zone")]
+    pub time_zone: String,
     pub admins: Audience,
     pub allowed_apps: Vec<AllowedApps>,
     /// Whether admins may have the servers write ProtectedApps.
@@ -209,6 +216,8 @@ pub struct AppSettings {
     pub require: Option<Demand>,
     pub audience: Audience,
     pub rules: Vec<PathRule>,
+    #[serde(default)]
+    pub policy: AppPolicy,
     pub filter: Option<ProxySettings>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cas: Option<CasSettings>,
@@ -252,9 +261,12 @@ impl AppSettings {
 }
 
 /// Narrows who may reach some paths.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct PathRule {
     pub paths: Vec<String>,
+    /// HTTP's. Empty for all.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub methods: Vec<String>,
     pub audience: Audience,
     #[serde(default)]
     pub require: Option<Demand>,
@@ -326,6 +338,10 @@ pub struct FilterSettings {
     /// Where the filter takes the portal's proxy tickets, whatever `proxy_tickets` says.
     #[serde(default)]
     pub summary_path: Option<String>,
+    #[serde(default)]
+    pub realm_policy: RealmPolicy,
+    #[serde(default = "default_time_zone")]
+    pub time_zone: String,
     pub activity_interval: Duration,
     #[serde(default)]
     pub identity_cache: CacheSettings,

@@ -40,6 +40,7 @@ impl Admin<'_> {
             Action::ShowPeriods(app) => Outcome::Periods(self.show_periods(app).await?),
             Action::ExportEvidence(query) => Outcome::Evidence(self.export_evidence(query).await?),
             Action::Examine(app) => Outcome::Examination(self.examine(visit, app)),
+            Action::Explain(query) => Outcome::Explanation(self.explain(visit, query).await?.into()),
             Action::ShowKeys(Empty {}) => Outcome::Keys(self.show_keys()),
             Action::RotateKeys(Empty {}) => Outcome::Keys(self.rotate_keys().await?),
             Action::IssueCertificate(order) => Outcome::CertificatePem(self.issue_certificate(order).await?),

@@ -30,6 +30,7 @@ impl Admin<'_> {
 fn matches(query: &AuditQuery, event: &Event) -> bool {
     let is = |wanted: &str, values: &[&str]| wanted.is_empty() || values.contains(&wanted);
     (query.user == event.subject || is(&query.user.to_lowercase(), &[&event.user.to_lowercase()]))
+        && is(&query.id, &[&event.id])
         && is(&query.app, &[&event.app, event.app.rsplit('/').next().unwrap_or_default()])
         && is(&query.r#type, &[&event.kind])
         && is(&query.outcome, &[&event.outcome])
@@ -83,6 +84,7 @@ fn describe(action: &Action) -> Option<(&'static str, String)> {
         Action::RevokeTokens(selection) => ("tokens.revoke", chosen(selection)),
         Action::CreateToken(_) | Action::ListOwnTokens(_) | Action::RevokeOwnToken(_) => return None,
         Action::SearchAudit(query) => ("audit", fields(&[("user", &query.user), ("app", &query.app)])),
+        Action::Explain(query) => ("policy.show", fields(&[("user", &query.user), ("app", &query.app)])),
         Action::Examine(app) => ("doctor", fields(&[("app", app)])),
         Action::CheckIn(_) | Action::SignOut(_) | Action::Describe(_) | Action::Enter(_) | Action::Open(_) => {
             return None;

@@ -8,6 +8,7 @@ mod apps;
 mod audit;
 mod certificates;
 mod doctor;
+mod explain;
 mod factors;
 mod keys;
 mod periods;
@@ -34,7 +35,6 @@ use rollcall_protocol::time::millis;
 use rollcall_runtime::clock;
 
 use crate::realm::Realm;
-use crate::rules;
 use crate::server::{Failure, Server};
 
 pub(crate) const GRANT_PURPOSE: &str = "grant";
@@ -95,7 +95,7 @@ impl From<Failure> for Refusal {
 impl Server {
     /// The apps that a user may enter, and the state of their filters.
     pub(crate) fn describe(&self, realm: &Realm, user: &User) -> Authenticator {
-        let entitled = realm.settings().apps.iter().filter(|(_, app)| rules::admits(app, user));
+        let entitled = realm.settings().apps.iter().filter(|(id, _)| realm.admits(id.as_str(), user));
         let apps = entitled.map(|(id, app)| {
             let filters = self.view.read(|table| table.filters.counts(id, clock::now()));
             App {

@@ -165,7 +165,7 @@ fn check_in(visit: &Visit, live: &mut Live, counter: u64) -> Result<(), Failure>
 
 /// An app that the user may enter, and that has a filter in sync if it needs one.
 async fn usable<'a>(visit: &Visit, live: &'a Live, name: &str) -> Result<(&'a AppId, &'a AppSettings), Refusal> {
-    let entitled = live.realm.settings().apps.get_key_value(name).filter(|(_, app)| rules::admits(app, &live.user));
+    let entitled = live.realm.settings().apps.get_key_value(name).filter(|_| !live.may_open(name).is_denied());
     let (id, app) =
         entitled.ok_or_else(|| denied("there is no such app, or it is not open to you; see rollcall status"))?;
     if app.filter.is_none() {

@@ -24,7 +24,7 @@ const MAX_WAITING: usize = 2048;
 /// Replicas take turns at the open page.
 const ATTEMPTS: usize = 5;
 
-pub(crate) struct History([Lane; 3]);
+pub(crate) struct History([Lane; 4]);
 
 struct Lane {
     name: &'static str,
@@ -35,7 +35,7 @@ struct Lane {
 
 impl Default for History {
     fn default() -> Self {
-        Self(["denials", "changes", "activity"].map(|name| Lane {
+        Self(["denials", "changes", "activity", "dry-runs"].map(|name| Lane {
             name,
             waiting: Mutex::default(),
             arrived: Notify::new(),
@@ -45,8 +45,9 @@ impl Default for History {
 
 impl History {
     pub(crate) fn remember(&self, event: Event) {
-        let [denials, changes, activity] = &self.0;
+        let [denials, changes, activity, dry_runs] = &self.0;
         let lane = match () {
+            () if event.kind == Kind::DryRun.as_str() => dry_runs,
             () if event.outcome != Outcome::Success.as_str() => denials,
             // Browsing the console must not push out the record of what was changed.
             () if super::only_reads(&event) => activity,

@@ -124,5 +124,5 @@ impl Server {
 /// There is no browser to ask for more, so what the sign-on lacks is a refusal.
 pub(super) fn check_access(live: &Live, app: App<'_>, service: &Service) -> Result<(), Refusal> {
     let denial = || Refusal::Denied(format!("The user has no access to this address of {}. Ask its owner.", app.id));
-    live.may_reach(app.settings, service.path()).then_some(()).ok_or_else(denial)
+    live.may_reach(app.id.as_str(), service.path()).then_some(()).ok_or_else(denial)
 }

@@ -11,7 +11,7 @@ use super::{format, link};
 use crate::web::{Fields, Outcome, Visit};
 
 const PAGE: u32 = 50;
-const FILTERS: [&str; 6] = ["user", "app", "address", "type", "outcome", "reads"];
+const FILTERS: [&str; 7] = ["id", "user", "app", "address", "type", "outcome", "reads"];
 
 #[derive(Template)]
 #[template(path = "console/audit.html")]
@@ -24,11 +24,12 @@ struct Trail<'a> {
 
 pub(super) async fn show(visit: Visit) -> Outcome {
     let (desk, form) = (Desk::open(&visit).await?, visit.query());
-    let [user, app, address, r#type, outcome, reads] = FILTERS.map(|name| form.get(name).trim().to_owned());
+    let [id, user, app, address, r#type, outcome, reads] = FILTERS.map(|name| form.get(name).trim().to_owned());
     // Later pages keep the first one's time, so that new events do not shift them.
     let (until_ms, skip) = (form.get("until").parse().ok(), form.get("skip").parse().unwrap_or_default());
     let (until, without_reads) = (until_ms.unwrap_or(clock::now().0).to_string(), reads.is_empty());
     let query = AuditQuery {
+        id: id.to_ascii_lowercase(),
         user,
         app,
         address,
@@ -38,7 +39,7 @@ pub(super) async fn show(visit: Visit) -> Outcome {
         skip,
         without_reads,
         limit: PAGE,
-        ..Default::default()
+        since_ms: 0,
     };
     let AuditEvents { events, more } = desk.read(Action::SearchAudit(query)).await?;
     let filters = FILTERS.map(|name| (name, form.get(name)));

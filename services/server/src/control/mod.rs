@@ -131,6 +131,7 @@ impl Control for Connection {
         Ok(Response::new(Identity {
             account: account.name,
             roles: account.roles,
+            policy_attributes: realm.policy_attributes(app.as_str(), &user),
             subject: user.subject,
             username: user.username,
             name: user.name,
@@ -194,7 +195,8 @@ impl Control for Connection {
         let reported = request.get_ref().events.iter().take(MAX_DENIALS_IN_REPORT);
         for event in reported.filter_map(|line| serde_json::from_str::<Event>(line).ok()) {
             // A filter speaks only of its own app's denials. It has written them out itself.
-            let Event { schema, kind, outcome, .. } = Event::new(Kind::Denial, "", Outcome::Denied);
+            let kind = if event.kind == Kind::DryRun.as_str() { Kind::DryRun } else { Kind::Denial };
+            let Event { schema, kind, outcome, .. } = Event::new(kind, "", Outcome::Denied);
             let (realm, app) = (realm.settings().id.to_string(), app.to_string());
             let time = if event.time.len() == now.len() { event.time.clone().min(now.clone()) } else { now.clone() };
             self.server.history.remember(Event { schema, kind, outcome, realm, app, time, ..event }.bounded());

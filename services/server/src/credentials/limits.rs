@@ -27,7 +27,7 @@ pub(crate) fn expiry(token: &PersonalToken, settings: &RealmSettings) -> Timesta
 }
 
 /// A service account has no groups, so none of a user's can be its.
-pub(super) fn workload(name: &str) -> User {
+pub(crate) fn workload(name: &str) -> User {
     User { subject: name.to_owned(), username: name.to_owned(), ..User::default() }
 }
 

@@ -23,7 +23,7 @@ use rollcall_telemetry::audit::{Event, Outcome};
 
 use crate::audit::Verdict;
 use crate::realm::Realm;
-use crate::rules::{self, Cause};
+use crate::rules::Cause;
 use crate::server::{Failure, Server};
 use crate::table::Row;
 
@@ -86,7 +86,9 @@ impl Server {
 impl Presentation<'_> {
     async fn admit(&self, method: &'static str, credential: Credential) -> Result<PresentReply, Refused> {
         let Proof { user, facts, holds_for } = self.prove(credential).await?;
-        let Some((_, app)) = self.realm.app(self.app.as_str()).filter(|(_, app)| rules::admits(app, &user)) else {
+        let seen_here = SignOn { address: self.address.to_string(), ..facts.clone() };
+        let is_denied = self.realm.entry(self.app.as_str(), &user, &seen_here, clock::now()).is_denied();
+        let Some((_, app)) = self.realm.app(self.app.as_str()).filter(|_| !is_denied) else {
             return Err(Refused::of(&user, Said::Forbidden, "forbidden"));
         };
         let is_too_little = method == BASIC && self.server.asks_for_second_factor(&self.realm, &user.subject).await?;

@@ -10,7 +10,6 @@ use rollcall_protocol::stored::{PersonalToken, SignOn};
 use rollcall_protocol::time::Timestamp;
 
 use super::limits;
-use crate::rules;
 use crate::sign_ons::Live;
 
 const MAX_NAME_CHARACTERS: usize = 64;
@@ -57,10 +56,8 @@ pub(crate) fn eligible(live: &Live) -> impl Iterator<Item = (&AppId, &AppSetting
     let settings = live.realm.settings();
     let takes_tokens =
         |id: &AppId| settings.max_token_lifetime.is_some() && limits::taken_by(settings, id.as_str()).personal_tokens;
-    settings
-        .apps
-        .iter()
-        .filter(move |(id, app)| takes_tokens(id) && !live.user.is_foreign && rules::admits(app, &live.user))
+    let is_open = |id: &AppId| !live.user.is_foreign && live.realm.admits(id.as_str(), &live.user);
+    settings.apps.iter().filter(move |(id, _)| takes_tokens(id) && is_open(id))
 }
 
 /// By `namespace/name`, by name alone, or by host.

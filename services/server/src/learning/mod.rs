@@ -116,6 +116,6 @@ fn tag_purpose(app: &AppId) -> String {
     format!("visit tag {app}")
 }
 
-fn time_zone(_realm: &Realm) -> TimeZone {
-    TimeZone::UTC
+fn time_zone(realm: &Realm) -> TimeZone {
+    rollcall_policy::time_zone(&realm.settings().time_zone).unwrap_or(TimeZone::UTC)
 }

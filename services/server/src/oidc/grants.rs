@@ -37,7 +37,7 @@ impl Server {
         let ((id, pass), app) = grant.holder().zip(grant.app.parse().ok()).ok_or(Failure::Ended)?;
         let live = self.standing(id, &app, pass).await?;
         let path = if grant.path.is_empty() { "/" } else { &grant.path };
-        let is_let_in = live.realm.settings().apps.get(&app).is_some_and(|app| live.may_reach(app, path));
+        let is_let_in = live.may_reach(app.as_str(), path);
         is_let_in.then_some(live).ok_or(Failure::Ended)
     }
 

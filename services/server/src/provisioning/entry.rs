@@ -13,7 +13,6 @@ use rollcall_telemetry::audit::{Event, Kind, Outcome};
 
 use crate::audit::Verdict;
 use crate::realm::Realm;
-use crate::rules;
 use crate::server::{Failure, Server};
 use crate::sign_ons::Live;
 use crate::web::{Page, Visit};
@@ -33,7 +32,9 @@ impl Server {
             return Ok(());
         }
         let Live { realm, user, .. } = &self.live(id).await?;
-        let Some(app) = realm.settings().apps.get(app_id).filter(|app| rules::admits(app, user)) else { return Ok(()) };
+        let Some(app) = realm.settings().apps.get(app_id).filter(|_| realm.admits(app_id.as_str(), user)) else {
+            return Ok(());
+        };
         let claim = |register: &Register| {
             let held = account_of(app, register, user).ok().flatten();
             let planner = Planner { app, register, now: clock::now() };

@@ -13,7 +13,6 @@ use tokio::time::sleep;
 
 use super::{Census, PAUSE_AFTER_OUTAGE, TICK};
 use crate::realm::Realm;
-use crate::rules;
 use crate::server::{Failure, Server};
 
 const WRITES_AT_ONCE: usize = 64;
@@ -136,8 +135,7 @@ async fn plan_user(
 ) -> Result<Findings, Failure> {
     let Some(reading) = census.readings.get(subject) else { return Ok(Findings::default()) };
     let user = if let Reading::Present(user) = reading { Some(user) } else { None };
-    let has_access = user.is_some_and(|user| rules::admits(app, user));
-    let _ = realm;
+    let has_access = user.is_some_and(|user| realm.admits(id.as_str(), user));
     let blocked = |why: Obstacle| user.map(|user| format!("{}: {why}", user.username)).into_iter().collect();
     let decide = |register: &_| {
         let planner = Planner { app, register, now: clock::now() };

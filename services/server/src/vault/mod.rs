@@ -15,10 +15,10 @@ use rollcall_telemetry::audit::{Event, Kind, Outcome};
 use rollcall_telemetry::metrics::{self, APP, Counter, REALM};
 
 use crate::audit::{Verdict, of_sign_on};
+use crate::layout;
 use crate::realm::Realm;
 use crate::server::{Failure, Server};
 use crate::sign_ons::{Live, SPENT_FOR, spend};
-use crate::{layout, rules};
 
 const MAX_ATTEMPTS: usize = 32;
 
@@ -84,7 +84,7 @@ impl Locker<'_> {
 
 impl<'a> OwnLocker<'a> {
     pub(crate) fn open(server: &'a Server, live: &'a Live, app: &'a AppId) -> Result<Self, Failure> {
-        let settings = live.realm.settings().apps.get(app).filter(|settings| rules::admits(settings, &live.user));
+        let settings = live.realm.settings().apps.get(app).filter(|_| !live.may_open(app.as_str()).is_denied());
         let Some(login) = settings.and_then(|settings| settings.own_login()) else {
             return Err(Failure::Denied(format!("{app} is not open to you, or has no filter.login")));
         };

@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-use http::StatusCode;
 use rollcall_identity::User;
-use rollcall_pages::{Notice, redirect, t};
+use rollcall_pages::redirect;
 use rollcall_policy::Policy;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
@@ -12,11 +11,10 @@ use rollcall_protocol::methods::{Demand, LOGINS, Proofs, SECOND_FACTORS};
 use rollcall_protocol::settings::AppSettings;
 use rollcall_protocol::stored::{Errand, OneTime};
 use rollcall_runtime::clock;
-use rollcall_telemetry::audit::{self, Event, Kind};
 
 use super::{Page, Stop, Visit};
-use crate::audit::Verdict;
 use crate::provisioning::Bar;
+use crate::realm::Realm;
 use crate::server::Failure;
 use crate::sign_ons::Live;
 
@@ -65,10 +63,12 @@ impl Visit {
         let is_new_login = has_receipt && is_recent(LONGEST_LOGIN);
         let is_offered = |factor: &&str| self.realm.settings().allows(factor, &live.user.subject);
         let lacks_factor = asking.second_factor && !assurance.multi_factor;
-        if !is_entitled(app, &live.user, asking.path) || (lacks_factor && !SECOND_FACTORS.iter().any(is_offered)) {
-            return Ok(Admission::Denied(self.no_access(asking.app, app, live.id, &live.user)));
+        let (id, decision) = (asking.app, live.decide_page(asking.app.as_str(), asking.path, self.address));
+        let deny = |cause| Ok(Admission::Denied(self.no_access(id, app, live.id, &live.user, cause)));
+        if decision.is_denied() || (lacks_factor && !SECOND_FACTORS.iter().any(is_offered)) {
+            return deny(decision.into_cause());
         }
-        if lacks_factor || !live.may_reach(app, asking.path) || !live.meets_realms_demand() {
+        if lacks_factor || !decision.is_allowed() {
             return Ok(self.log_in_for(&Asking { fresh_within: None, ..asking }));
         }
         if let Some(bar) = self.account_bar(asking.app, app, live.id, &live.user) {
@@ -82,29 +82,14 @@ impl Visit {
             });
         }
         match self.server.enter(live.id, asking.app, None).await {
-            Ok((live, pass, _)) => Ok(Admission::Entered(Box::new(Entered { live, pass, is_new_login }))),
+            Ok((live, pass, _)) => {
+                self.note_dry_run(&live, id, asking.path);
+                Ok(Admission::Entered(Box::new(Entered { live, pass, is_new_login })))
+            }
             Err(Failure::Ended) => Ok(self.log_in_for(&asking)),
-            Err(Failure::Denied(_)) => Ok(Admission::Denied(self.no_access(asking.app, app, live.id, &live.user))),
+            Err(Failure::Denied(_)) => deny(live.may_open(id.as_str()).into_cause()),
             Err(failure) => Err(self.failed(failure)),
         }
-    }
-
-    /// Audits the denial too.
-    pub(super) fn no_access(&self, id: &AppId, app: &AppSettings, sign_on: SignOnId, user: &User) -> Page {
-        self.server.audit(Event {
-            user: user.username.clone(),
-            subject: user.subject.clone(),
-            app: id.to_string(),
-            address: self.address.to_string(),
-            sign_on: sign_on.to_string(),
-            ..Verdict(audit::Outcome::Denied, "forbidden").event(Kind::Denial, "enter")
-        });
-        let why = t!(
-            "You are logged in as {user}, who has no access to {app}. Ask its owner.",
-            user = user.username,
-            app = app.display_name
-        );
-        self.show(Notice::new(StatusCode::FORBIDDEN, "No access").text(why).link("Go to your apps", "/"))
     }
 
     /// Back to the front end, after a login for its errand.
@@ -145,18 +130,11 @@ impl Visit {
     }
 }
 
-impl Live {
-    /// The same decision that a filter makes: who the user is, and what they have proved.
-    pub(crate) fn may_reach(&self, app: &AppSettings, path: &str) -> bool {
-        let proofs = Proofs::of(&self.row);
-        is_entitled(app, &self.user, path)
-            && demands(app, path, false).iter().all(|demand| proofs.meets(demand, clock::now()))
-    }
-}
-
-pub(super) fn is_entitled(app: &AppSettings, user: &User, path: &str) -> bool {
-    let policy = Policy::new(app);
-    policy.grant(&user.username, &user.groups).is_some_and(|grant| grant.covers(&policy.route(path)))
+/// Whether the app's lists and rules would let this user have the path after some login.
+pub(super) fn is_entitled(realm: &Realm, app: &str, user: &User, path: &str) -> bool {
+    let covers =
+        |policy: &Policy| policy.grant(&user.username, &user.groups).is_some_and(|it| it.covers(&policy.route(path)));
+    realm.admits(app, user) && realm.judges.get(app).is_some_and(|judge| covers(judge.policy()))
 }
 
 /// Those of the app, of its rules for this path, and of the request itself.

@@ -3,6 +3,7 @@
 pub(crate) mod account;
 pub(crate) mod admission;
 mod approve;
+mod denial;
 mod enrol;
 pub(crate) mod login;
 mod logout;

@@ -20,8 +20,8 @@ use rollcall_tunnel::websocket;
 use tokio::net::TcpStream;
 
 use super::admission::Admitted;
-use super::caller::{Caller, Kind};
-use super::observe::Observation;
+use super::caller::{Caller, Denial, Kind};
+use super::observe::{Asked, Observation};
 use super::{Action, OWN_PATHS, Session, body, reply};
 use crate::config::Config;
 use crate::connection::Connection;
@@ -47,6 +47,8 @@ enum Asking {
     Envoy,
     /// One that removes only those that its configuration names.
     BySubrequest,
+    /// The same, when it will ask again if it is refused.
+    First,
     /// The same, for the words of a refusal that it has just had.
     Again,
 }
@@ -93,31 +95,39 @@ impl Session {
     async fn judge(&self, head: &Parts, asking: Asking) -> Verdict {
         let filter = &self.connection.filter;
         let mut observation = Observation::begin(&filter.instruments, head);
-        observation.is_repeat = asking == Asking::Again;
+        observation.asked = match asking {
+            Asking::Envoy | Asking::BySubrequest => Asked::Once,
+            Asking::First => Asked::First,
+            Asking::Again => Asked::Again,
+        };
         let decision = match filter.roster.config().and_then(|config| check_fit(head, &config, asking)) {
             Ok(()) => self.decide(head, Caller::of(head).kind, &mut observation).await,
             Err(refusal) => Err(refusal),
         };
-        if !observation.is_repeat {
+        if asking != Asking::Again {
             observation.decided(&decision);
         }
         let verdict = match decision {
             Ok(Action::Forward(admitted)) => Verdict::Pass(admitted),
             Ok(Action::Reply(response)) => Verdict::Answer(response),
-            Err(refusal) => Verdict::Answer(self.turn_away(refusal, head)),
+            Err(refusal) => Verdict::Answer(self.deny(refusal, head, observation.denial.take())),
         };
         match &verdict {
-            _ if observation.is_repeat => {}
+            _ if asking == Asking::Again => {}
             Verdict::Pass(_) => observation.answered(StatusCode::OK),
             Verdict::Answer(response) => observation.answered(response.status()),
         }
         verdict
     }
 
-    /// Never in gRPC's form, whose status is 200: a gateway would take that for leave to pass.
     fn turn_away(&self, refusal: Refusal, head: &Parts) -> Response<String> {
+        self.deny(refusal, head, None)
+    }
+
+    /// Never in gRPC's form, whose status is 200: a gateway would take that for leave to pass.
+    fn deny(&self, refusal: Refusal, head: &Parts, denial: Option<Denial>) -> Response<String> {
         tracing::debug!(?refusal, gateway = %self.connection.peer, "refused a request");
-        let mut caller = Caller::of(head);
+        let mut caller = Caller { denial, ..Caller::of(head) };
         if caller.kind == Kind::Grpc {
             caller.kind = Kind::Program;
         }

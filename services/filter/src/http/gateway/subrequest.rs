@@ -55,7 +55,7 @@ impl Session {
 
     /// nginx takes only 401 and 403 for a refusal, and shows the client nothing of it.
     pub(super) async fn answer_nginx(&self, check: Parts) -> Response<String> {
-        self.check(&check, from_nginx, Asking::BySubrequest).await.unwrap_or_else(|answer| {
+        self.check(&check, from_nginx, Asking::First).await.unwrap_or_else(|answer| {
             let needs_login = answer.status() == StatusCode::UNAUTHORIZED || answer.status().is_redirection();
             private(if needs_login { StatusCode::UNAUTHORIZED } else { StatusCode::FORBIDDEN }, String::new())
         })

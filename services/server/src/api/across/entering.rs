@@ -92,7 +92,7 @@ async fn extend(visit: &Visit, live: &Live, ticket: &str) -> Result<(), Refusal>
         // It is no check-in: the last one only gets the time that the old delegation cut off.
         let checked_in = Timestamp(live.row.checked_in_ms);
         rules::check_in(&mut live.row, &live.realm.settings().sessions, checked_in);
-        rules::conform(&mut live.row, &live.user, live.realm.settings(), clock::now());
+        rules::conform(&mut live.row, &live.user, &live.realm, clock::now());
         Ok(())
     };
     visit.server.edit(live.id, is_covered.then_some(&spends), replace).await?;

@@ -51,7 +51,7 @@ pub(super) async fn enrol(visit: Visit, method: &'static str, body: Bytes) -> Ou
         };
         let prove = |live: &mut Live| {
             live.row.prove(method, clock::now());
-            rules::conform(&mut live.row, &live.user, live.realm.settings(), clock::now());
+            rules::conform(&mut live.row, &live.user, &live.realm, clock::now());
             Ok(())
         };
         // The factor is there by now, so its recovery codes must be shown. At worst the user is asked for it once more.

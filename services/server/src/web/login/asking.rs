@@ -54,7 +54,7 @@ impl<'a> Login<'a> {
         let is_asked = claimant.sign_on().is_none() && !held.is_empty() && !settings.second_factor_only_when_required;
         let own = is_asked.then(|| Demand::any_of(&held, None));
         let login = self.destination.wants_new_login().then(|| Demand::any_of(&LOGINS, None));
-        let demands = self.destination.demands(&claimant.user, &held);
+        let demands = self.destination.demands(&self.visit.realm, &claimant.user, &held);
         demands.into_iter().chain(settings.require.clone()).chain(own).chain(login).collect()
     }
 

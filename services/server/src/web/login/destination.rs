@@ -5,18 +5,20 @@ use std::time::Duration;
 use http::StatusCode;
 use rollcall_identity::User;
 use rollcall_pages::{Notice, redirect, t};
+use rollcall_policy::Decision;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::{AppId, SignOnId};
 use rollcall_protocol::login::{AppLogin, MAX_STATE_BYTES, RULES_PARAMETER, listed_rules};
 use rollcall_protocol::methods::Demand;
 use rollcall_protocol::settings::AppSettings;
-use rollcall_protocol::stored::{Errand, LoginTicket};
+use rollcall_protocol::stored::{Errand, LoginTicket, SignOn};
 use rollcall_runtime::clock;
 
 use crate::control::TICKET_PURPOSE;
+use crate::demands;
+use crate::realm::Realm;
 use crate::web::admission::{self, ERRAND_PURPOSE};
 use crate::web::{Page, Stop, Visit};
-use crate::{demands, rules};
 
 const TICKET_LIFETIME: Duration = Duration::from_secs(60);
 
@@ -97,14 +99,14 @@ impl<'a> Destination<'a> {
     }
 
     /// `held` are the user's second factors. Nobody is asked for a factor only to be turned away.
-    pub(super) fn demands(&self, user: &User, held: &[&str]) -> Vec<Demand> {
+    pub(super) fn demands(&self, realm: &Realm, user: &User, held: &[&str]) -> Vec<Demand> {
         match self {
             Self::Account { changes_factors: true, .. } => vec![demands::to_change_factors(held)],
-            Self::Errand(errand, app) if admission::is_entitled(app, user, &errand.path) => {
+            Self::Errand(errand, app) if admission::is_entitled(realm, &errand.app, user, &errand.path) => {
                 admission::demands(app, &errand.path, errand.second_factor)
             }
-            Self::Tunnel(_, app) if rules::admits(app, user) => app.require.iter().cloned().collect(),
-            Self::App { app, rules, .. } if rules::admits(app, user) => {
+            Self::Tunnel(id, app) if realm.admits(id.as_str(), user) => app.require.iter().cloned().collect(),
+            Self::App { login, app, rules, .. } if realm.admits(login.app.as_str(), user) => {
                 let rules = rules.iter().filter_map(|rule| app.rules.get(*rule));
                 let rules = rules.filter(|rule| rule.audience.admits(&user.username, &user.groups));
                 app.require.iter().chain(rules.filter_map(|rule| rule.require.as_ref())).cloned().collect()
@@ -113,18 +115,27 @@ impl<'a> Destination<'a> {
         }
     }
 
-    pub(super) fn go_on(&self, visit: &Visit, id: SignOnId, user: &User, is_new_login: bool) -> Page {
+    pub(super) fn go_on(&self, visit: &Visit, id: SignOnId, user: &User, facts: &SignOn, is_new_login: bool) -> Page {
+        let entering = match self {
+            Self::Tunnel(id, app) => Some((*id, *app)),
+            Self::App { login, app, .. } => Some((&login.app, *app)),
+            _ => None,
+        };
+        let seen_here = SignOn { address: visit.address.to_string(), ..facts.clone() };
+        if let Some((app_id, app)) = entering
+            && let Decision::Denied(cause) = visit.realm.entry(app_id.as_str(), user, &seen_here, clock::now())
+        {
+            return visit.no_access(app_id, app, id, user, Some(cause));
+        }
         match self {
             Self::Portal => redirect("/"),
             Self::Approval(path) | Self::Account { path, .. } => redirect(path),
             Self::Errand(errand, _) if is_new_login => visit.resume(errand, id),
             Self::Errand(errand, _) => redirect(&errand.again),
-            Self::Tunnel(app_id, app) if !rules::admits(app, user) => visit.no_access(app_id, app, id, user),
             Self::Tunnel(app_id, _) => {
                 let advice = t!("Go back to your terminal, and run: rollcall connect {app}", app = app_id);
                 visit.show(Notice::new(StatusCode::OK, "You can connect now").text(advice))
             }
-            Self::App { login, app, .. } if !rules::admits(app, user) => visit.no_access(&login.app, app, id, user),
             Self::App { login, attempt_digest, app, .. } => {
                 if let Some(bar) = visit.account_bar(&login.app, app, id, user) {
                     return visit.barred(&bar, &login.app, app, user, visit.own_address());

@@ -82,16 +82,16 @@ impl Login<'_> {
     pub(super) async fn finish(&self, claimant: &Claimant) -> Result<(Page, SignOnId), Failure> {
         let (visit, user) = (self.visit, &claimant.user);
         if let Some(id) = claimant.sign_on() {
-            let mut page = self.destination.go_on(visit, id, user, false);
+            let mut page = self.destination.go_on(visit, id, user, &claimant.facts, false);
             claimant::forget(visit, &mut page);
             return Ok((page, id));
         }
         // A further login joins the browser's sign-on, so that one logout ends both.
-        let id = match self.own_sign_on().filter(|live| live.user.subject == user.subject) {
-            Some(live) => self.add_to(live.id, &claimant.facts, claimant.spends()).await?.id,
-            None => self.begin(claimant).await?,
+        let (id, facts) = match self.own_sign_on().filter(|live| live.user.subject == user.subject) {
+            Some(live) => (live.id, self.add_to(live.id, &claimant.facts, claimant.spends()).await?.row),
+            None => (self.begin(claimant).await?, claimant.facts.clone()),
         };
-        let mut page = self.destination.go_on(visit, id, user, true);
+        let mut page = self.destination.go_on(visit, id, user, &facts, true);
         visit.adopt(&mut page, id, &user.subject).await?;
         claimant::forget(visit, &mut page);
         Ok((page, id))
@@ -111,7 +111,7 @@ impl Login<'_> {
     async fn add_to(&self, id: SignOnId, facts: &SignOn, spends: Option<&[u8]>) -> Result<Live, Failure> {
         let add = |live: &mut Live| {
             merge(&mut live.row, facts);
-            rules::conform(&mut live.row, &live.user, live.realm.settings(), clock::now());
+            rules::conform(&mut live.row, &live.user, &live.realm, clock::now());
             Ok(())
         };
         Ok(self.visit.server.edit(id, spends, add).await?.0)

@@ -7,10 +7,10 @@ use rollcall_pages::{private, redirect, t};
 use rollcall_protocol::stored::{self, Favourites};
 use rollcall_store::{Commit, Revision};
 
+use crate::layout;
 use crate::server::{Failure, Server};
 use crate::sign_ons::Live;
 use crate::web::{Outcome, Visit};
-use crate::{layout, rules};
 
 /// With the longest names, this many just fit an entry of a backup.
 const MAX_FAVOURITES: usize = 100;
@@ -31,7 +31,7 @@ pub(super) async fn change(visit: Visit, body: Bytes) -> Outcome {
 
 async fn write(server: &Server, live: &Live, add: &str, remove: &str) -> Result<(), Failure> {
     let key = layout::favourites(handle(&live.user.subject));
-    let is_open = |id: &str| live.realm.settings().apps.get(id).is_some_and(|app| rules::admits(app, &live.user));
+    let is_open = |id: &str| live.realm.admits(id, &live.user);
     for _ in 0..MAX_ATTEMPTS {
         let (before, revision) = read(server, &live.user.subject).await?;
         let apps = changed(&before.apps, add, remove, is_open).map_err(Failure::Denied)?;

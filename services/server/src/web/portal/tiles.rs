@@ -1,6 +1,7 @@
 //! What the portal says of each app.
 
 use rollcall_pages::t;
+use rollcall_policy::Decision;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::settings::{AppSettings, Icon};
@@ -8,9 +9,9 @@ use rollcall_protocol::status::FilterCounts;
 use rollcall_runtime::clock;
 
 use super::favourites;
+use crate::saml;
 use crate::server::{Failure, Server};
 use crate::sign_ons::Live;
-use crate::{rules, saml};
 
 /// On one user's portal. Favourites come first.
 pub(super) const MAX_SUMMARIES: usize = 32;
@@ -43,14 +44,16 @@ pub(super) struct Caveat {
 
 pub(super) async fn of<'a>(server: &Server, live: &'a Live) -> Result<Vec<Tile<'a>>, Failure> {
     let favourites = favourites::read(server, &live.user.subject).await?.0.apps;
-    let is_listed = |(_, app): &(&AppId, &AppSettings)| !app.portal.hidden && rules::admits(app, &live.user);
+    let is_listed =
+        |(id, app): &(&AppId, &AppSettings)| !app.portal.hidden && live.realm.admits(id.as_str(), &live.user);
     let mut apps: Vec<_> = live.realm.settings().apps.iter().filter(is_listed).collect();
     apps.sort_by_cached_key(|(_, app)| app.display_name.to_lowercase());
     let tile = |(place, (id, app)): (usize, (&'a AppId, &'a AppSettings))| {
         let filters = app.filter.as_ref().map(|_| server.view.read(|table| table.filters.counts(id, clock::now())));
-        let caveat = caveat(live, app, filters);
+        let caveat = caveat(&live.may_open(id.as_str()), filters);
         let is_open = caveat.as_ref().is_none_or(|caveat| !caveat.is_unavailable);
-        let has_summary = is_open && app.portal.summary_url.as_ref().is_some_and(|url| live.may_reach(app, url.path()));
+        let has_summary =
+            is_open && app.portal.summary_url.as_ref().is_some_and(|url| live.may_reach(id.as_str(), url.path()));
         let is_favourite = favourites.iter().any(|favourite| favourite == id.as_str());
         Tile { id, app, place, is_favourite, has_summary, reach: reach(live, id, app), caveat }
     };
@@ -71,16 +74,20 @@ fn reach(live: &Live, id: &AppId, app: &AppSettings) -> Reach {
     }
 }
 
-fn caveat(live: &Live, app: &AppSettings, filters: Option<FilterCounts>) -> Option<Caveat> {
+fn caveat(decision: &Decision, filters: Option<FilterCounts>) -> Option<Caveat> {
     let closed = |headline, why| Some(Caveat { is_unavailable: true, headline, why: Some(why) });
     let open = |headline| Some(Caveat { is_unavailable: false, headline, why: None });
     match filters.map(|filters| (filters.in_sync, filters.out_of_sync)) {
+        _ if decision.is_denied() => closed(
+            t!("Closed to you for now"),
+            t!("Its policy does not let you in at this time, from this place or with this login."),
+        ),
         Some((0, 0)) => closed(t!("Unavailable: no filter running"), t!("The app is stopped, or is still starting.")),
         Some((0, _)) => closed(
             t!("Unavailable: out of sync"),
             t!("It has lost contact with the realm, and admits nobody until that is restored."),
         ),
-        _ if live.unmet_demand(Some(app)).is_some() => open(t!("Asks you to confirm that it is you")),
+        _ if !decision.is_allowed() => open(t!("Asks you to confirm that it is you")),
         Some((good, bad @ 1..)) => {
             open(t!("Partly available: {bad} of {all} filters out of sync", bad = bad, all = good.saturating_add(bad)))
         }

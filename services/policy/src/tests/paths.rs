@@ -1,14 +1,20 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::*;
+use rollcall_protocol::methods::{Demand, Proofs};
+use rollcall_protocol::settings::Audience;
+use rollcall_protocol::time::Timestamp;
+
+use crate::path::Prefix;
+use crate::rules::{Policy, Route, Rule};
 
 fn group(name: &str) -> Audience {
     Audience { groups: vec![name.to_owned()], ..Audience::default() }
 }
 
 fn policy() -> Policy {
-    let rule = |path, name| Rule { paths: vec![Prefix::new(path)], audience: group(name), require: None };
+    let rule =
+        |path, name| Rule { paths: vec![Prefix::new(path)], methods: Vec::new(), audience: group(name), require: None };
     Policy {
         audience: group("staff"),
         require: None,
@@ -86,12 +92,12 @@ fn an_ambiguous_path_is_never_public_and_meets_every_rule() {
         "%252e%252e",
         "%25252525252e",
         "..%20/x",
-        "x;y",
-        "x%3By",
-        "a%2Fb",
+        "..;y",
+        "x%253By",
+        "a%2F..",
         "a%252fb",
-        "a\\b",
-        "a%5Cb",
+        "..\\b",
+        "a%5C.",
         "%00",
         "%0a",
         "%ff",
@@ -104,10 +110,44 @@ fn an_ambiguous_path_is_never_public_and_meets_every_rule() {
         "．．/x",
         "a／b",
     ];
-    let paths =
-        tails.map(|tail| format!("/open/{tail}")).into_iter().chain(["//open".into(), "*".into(), String::new()]);
+    let paths = tails.map(|tail| format!("/open/{tail}")).into_iter().chain([
+        "//open".into(),
+        "/%2Fx/open".into(),
+        "/;x/open".into(),
+        format!("/{}", "a;".repeat(600)),
+        "*".into(),
+        String::new(),
+    ]);
     for path in paths {
         assert_eq!(policy().route(&path), Route { public: false, ambiguous: true, rules: vec![0, 1, 2] }, "{path}");
+    }
+}
+
+#[test]
+fn a_path_with_odd_separators_meets_the_rules_of_each_reading_and_no_others() {
+    for (path, rules) in [
+        ("/projects/a%2Fadmin", &[][..]),
+        ("/open/a;jsessionid=1", &[]),
+        ("/;admin", &[]),
+        ("/admin%2fusers", &[0]),
+        ("/admin;x/users", &[0]),
+        ("/admin%5Ckeys", &[0, 1]),
+        ("/admin;x%2Fy/keys", &[0, 1]),
+        ("/admin%3Bx%2Fkeys%5C1", &[0, 1]),
+        ("/open;x\\Secret;y", &[2]),
+    ] {
+        assert_eq!(policy().route(path), Route { public: false, ambiguous: false, rules: rules.to_vec() }, "{path}");
+    }
+}
+
+/// What one proxy or framework on the way does to a path.
+fn rewritten(path: String, habit: u8) -> String {
+    match habit {
+        0 => percent_encoding::percent_decode_str(&path).decode_utf8_lossy().into_owned(),
+        1 => path.replace("%3b", ";").replace("%5c", "\\"),
+        2 => path.replace('\\', "/"),
+        3 => path.split(';').next().unwrap().to_owned(),
+        _ => path.split('/').map(|segment| segment.split(';').next().unwrap()).collect::<Vec<_>>().join("/"),
     }
 }
 
@@ -141,6 +181,18 @@ proptest! {
         let first = served.first().map(String::as_str);
         prop_assert!(!route.is_public() || first == Some("open"));
         prop_assert!(first != Some("admin") || route.rules.contains(&0));
+    }
+
+    #[test]
+    fn no_chain_of_proxies_leads_round_a_rule(
+        path in r"/(admin|open)((/|/|%2f|%5c|\\|;|%3b)(keys|keys|secret|x|)){1,4}",
+        habits in proptest::collection::vec(0..5u8, 0..4),
+    ) {
+        let (route, served) = (policy().route(&path), habits.into_iter().fold(path.clone(), rewritten));
+        let served: Vec<_> = served.split('/').filter(|segment| !segment.is_empty()).collect();
+        for (rule, prefix) in [&["admin"][..], &["admin", "keys"], &["open", "secret"]].iter().enumerate() {
+            prop_assert!(!served.starts_with(prefix) || route.rules.contains(&rule), "{served:?}");
+        }
     }
 
     #[test]
