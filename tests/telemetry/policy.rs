@@ -79,7 +79,7 @@ async fn a_denial_leads_to_its_event_and_its_rule_and_a_dry_run_only_records() {
         text.contains("Decision: allowed") && text.contains("denied, by ProtectedApp spec.access.dryRun.cedar"),
         "{text}"
     );
-    root.run("admin explain --app wiki --user nobody").await.fails(1, "no such user");
+    root.run("admin explain --app wiki --user nobody").await.fails(3, "no such user");
     observed
         .world
         .signed_on("alice")
