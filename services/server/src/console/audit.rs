@@ -26,8 +26,7 @@ pub(super) async fn show(visit: Visit) -> Outcome {
     let (desk, form) = (Desk::open(&visit).await?, visit.query());
     let [id, user, app, address, r#type, outcome, reads] = FILTERS.map(|name| form.get(name).trim().to_owned());
     // Later pages keep the first one's time, so that new events do not shift them.
-    let (until_ms, skip) = (form.get("until").parse().ok(), form.get("skip").parse().unwrap_or_default());
-    let (until, without_reads) = (until_ms.unwrap_or(clock::now().0).to_string(), reads.is_empty());
+    let (until, skip) = (form.get("until").parse().unwrap_or(clock::now().0), form.get("skip").parse().unwrap_or(0));
     let query = AuditQuery {
         id: id.to_ascii_lowercase(),
         user,
@@ -35,19 +34,19 @@ pub(super) async fn show(visit: Visit) -> Outcome {
         address,
         r#type,
         outcome,
-        until_ms,
+        until_ms: Some(until),
         skip,
-        without_reads,
+        without_reads: reads.is_empty(),
         limit: PAGE,
         since_ms: 0,
     };
     let AuditEvents { events, more } = desk.read(Action::SearchAudit(query)).await?;
     let filters = FILTERS.map(|name| (name, form.get(name)));
-    let skipped = skip.saturating_add(PAGE).to_string();
+    let (until, skipped) = (until.to_string(), skip.saturating_add(PAGE).to_string());
     let trail = Trail {
         form: &form,
         events: events.iter().rev().filter_map(|line| serde_json::from_str(line).ok()).collect(),
-        first: until_ms.map(|_| link::to(link::AUDIT, &filters)),
+        first: (skip > 0).then(|| link::to(link::AUDIT, &filters)),
         next: more.then(|| link::to(link::AUDIT, &[&filters[..], &[("until", &until), ("skip", &skipped)]].concat())),
     };
     Ok(desk.show("Audit trail", &trail))
