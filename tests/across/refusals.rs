@@ -13,8 +13,11 @@ use rollcall_protocol::crypto;
 use rollcall_protocol::keyring::KeyRing;
 use rollcall_protocol::methods::{DELEGATION, Demand, TOTP};
 use rollcall_protocol::settings::Destination;
+use rollcall_protocol::stored::{self, EntryEvidence};
 use rollcall_runtime::clock;
+use rollcall_store::{Commit, Store};
 use rollcall_tests::{eventually, http_client};
+use serde_json::Value;
 
 use crate::formats::{python, validate};
 use crate::pair::{Caller, Door, Pair, across, read};
@@ -38,6 +41,8 @@ async fn only_a_new_and_unchanged_ticket_of_a_trusted_issuer_enters() {
     a_foreign_sign_on_reaches_no_further(&pair, &alice).await;
     the_receivers_own_terms(&mut pair, &alice).await;
     a_delegation_that_runs_out(&mut pair, &alice).await;
+    all_of_it_is_audited_and_counted(&pair).await;
+    an_export_goes_on_from_page_to_page(&pair).await;
 }
 
 async fn an_offer_is_answered_once(pair: &Pair, alice: &Caller) {
@@ -191,4 +196,48 @@ async fn a_delegation_that_runs_out(pair: &mut Pair, alice: &Caller) {
     })
     .await;
     refused(b.enter(&delegation).await, "has expired");
+}
+
+async fn all_of_it_is_audited_and_counted(Pair { a, b }: &Pair) {
+    for (realm, events, series) in [
+        (&a.realm, &[("delegation", "success", "alice"), ("delegation", "denied", "bob")][..], "step=\"issue\""),
+        (
+            &b.realm,
+            &[
+                ("delegation", "success", "partner:alice"),
+                ("delegation", "denied", ""),
+                ("delegation-renewal", "success", "partner:root"),
+                ("sign-on", "success", "partner:alice"),
+            ],
+            "step=\"renew\"",
+        ),
+    ] {
+        for &(action, outcome, user) in events {
+            let is_it = |event: Value| {
+                event["action"] == action && event["outcome"] == outcome && event["user"].as_str().unwrap_or("") == user
+            };
+            let output = || String::from_iter(realm.servers.iter().map(|it| it.process.as_ref().unwrap().output()));
+            let is_logged = async || output().lines().filter_map(|line| line.parse().ok()).any(is_it);
+            eventually(&format!("{action} of {user:?} is audited as {outcome}"), is_logged).await;
+        }
+        let url = format!("http://127.0.0.1:{}/metrics", realm.servers[0].metrics_port);
+        let metrics = http_client().get(url).send().await.unwrap().text().await.unwrap();
+        let counts =
+            metrics.lines().filter(|line| line.starts_with("rollcall_delegations_total") && line.contains(series));
+        assert_eq!(counts.filter(|line| !line.ends_with(" 0")).count(), 2, "successes and denials");
+    }
+}
+
+async fn an_export_goes_on_from_page_to_page(pair: &Pair) {
+    let (now, hour) = (clock::now().0, 3_600_000);
+    let keep = |number: u64| {
+        // The first has expired, and its lease has not yet.
+        let (entered_ms, expires_ms) = (now - (1200 - number) * hour, now + number * hour);
+        let (username, record) = ("partner:old".into(), number.to_string());
+        let kept = EntryEvidence { username, entered_ms, expires_ms, record, ..EntryEvidence::default() };
+        Commit::default().put(&format!("evidence/{entered_ms:016x}-0"), stored::encode(&kept), None)
+    };
+    pair.b.realm.etcd.store().await.commit_each((0..1200).map(keep).collect()).await.unwrap();
+    let exported = pair.b.signed_on("root").await.run("admin evidence export --user partner:old").await.ok();
+    assert!(exported.lines().map(|line| line.parse::<u64>().unwrap()).eq(1..1200));
 }

@@ -6,9 +6,10 @@ use rollcall_pki::rotation::{Policy, Reports, Step};
 use rollcall_protocol::stored::DelegationUse;
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
+use rollcall_tests::keys::KeyType;
 use rollcall_tests::{Realm, eventually};
 
-use crate::client::Computer;
+use crate::client::{CHECK_IN_TIMEOUT, Computer};
 use crate::pair::{Door, Pair, across, read};
 
 const VALIDITY: Duration = Duration::from_secs(15);
@@ -89,4 +90,24 @@ async fn a_visit_ends_with_its_delegation_when_home_is_out_of_reach_and_at_once_
     .await;
     let status = format!("status --realm {}", pair.b.realm.url);
     eventually("the agent stops", async || computer.run(&status).await.code == 4).await;
+}
+
+#[tokio::test]
+async fn a_visit_outlasts_an_outage_at_home_and_then_follows_the_next_login_there() {
+    let mut pair = Pair::start(1, Duration::from_mins(10)).await;
+    pair.a.realm.change(|realm| realm.sessions.check_in_timeout = CHECK_IN_TIMEOUT).await;
+    let (computer, home) = (pair.visiting().await, &pair.a.realm);
+    home.front.cut();
+    let gave_up = async || computer.run(&format!("status --realm {}", home.url)).await.out.contains("did not answer");
+    eventually("the client gives its own realm up", gave_up).await;
+    let counter = async || pair.b.realm.rows().await.pop().expect("the visit has ended").counter;
+    let before = counter().await;
+    eventually("the visit still checks in", async || counter().await > before + 1).await;
+
+    home.front.mend();
+    computer.log_in(home, &pair.a.organisation.issue("alice", KeyType::P256)).await.ok();
+    let before = counter().await;
+    eventually("the visit has had time to notice", async || counter().await > before + 2).await;
+    computer.run(&format!("logout --realm {}", home.url)).await.ok();
+    eventually("the visit ends", async || pair.b.realm.rows().await.is_empty()).await;
 }

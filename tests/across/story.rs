@@ -153,6 +153,8 @@ async fn a_user_enters_while_their_realm_is_stopped_and_the_realms_never_connect
     assert_eq!(root.run("admin evidence export --user partner:alice --since 1h").await.ok(), exported);
     assert_eq!(root.run("admin evidence export --user alice").await.ok(), "");
 
+    assert!(!root.run("admin doctor --no-probes").await.ok().contains("no enabled user"), "it knows foreign groups");
+
     // The tap does see a process that is watched.
     assert_eq!(watch.callers(), [0; 0]);
     watch.add(std::process::id());

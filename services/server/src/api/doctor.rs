@@ -173,6 +173,10 @@ impl Names {
                 names.groups.extend(user.groups.iter().map(qualify));
             }
         }
+        for trusted in settings.across_realms.iter().flat_map(|across| &across.trust) {
+            names.unlisted.insert(trusted.name.clone());
+            names.groups.extend(trusted.mappings.iter().flat_map(|mapping| mapping.groups.iter().cloned()));
+        }
         names
     }
 
