@@ -52,7 +52,7 @@ async fn existing_accounts_are_linked_before_provisioning_begins_and_the_rest_ar
     let alice = Visitor::new();
     alice.log_in(&app.url, "alice", PASSWORD).await;
     is_told(&alice, &app, "a.example", "owner").await;
-    root.run("admin accounts forget wiki a.example").await.fails(1, "deactivate or unlink it first");
+    root.run("admin accounts forget wiki a.example").await.fails(3, "deactivate or unlink it first");
     root.run("admin accounts link wiki root root").await.ok();
     scim.holds("root", json!({"active": true, "externalId": "staff:root"})).await;
     status_once(&world.realm, "nobody is blocked", |it| it.blocked == 0).await;

@@ -16,6 +16,11 @@ async fn returned(visitor: &Visitor, realm: &Realm, path: &str, query: &[(&str, 
     back.query_pairs().find(|(found, _)| found == name).unwrap().1.into_owned()
 }
 
+/// Other suites verify the signatures.
+fn claims(token: &str) -> Value {
+    jsonwebtoken::dangerous::insecure_decode(token).unwrap().claims
+}
+
 async fn by_cas(visitor: &Visitor, realm: &Realm, app: &App) -> Value {
     let service = ("service", app.url.as_str());
     let ticket = returned(visitor, realm, "/cas/login", &[service], "ticket").await;
@@ -36,7 +41,6 @@ async fn by_oidc(visitor: &Visitor, realm: &Realm, app: &App) -> [Value; 4] {
     };
     let tokens = post("/oidc/token", &[("grant_type", "authorization_code"), ("code", &code)]).await;
     let [id, access] = ["id_token", "access_token"].map(|name| tokens[name].as_str().unwrap());
-    let claims = |token| jsonwebtoken::dangerous::insecure_decode::<Value>(token).unwrap().claims;
     let (info, facts) = ([("access_token", access)], [("token", access)]);
     [claims(id), claims(access), post("/oidc/userinfo", &info).await, post("/oidc/introspect", &facts).await]
 }
@@ -58,6 +62,7 @@ async fn every_way_in_gives_the_apps_own_name_and_roles_and_no_name_to_two_users
         "accounts": {"roles": [{"name": "editor", "users": ["alice"]}]},
         "access": {"rules": [{"paths": ["/private"], "users": ["zoë"]}]},
         "release": {"attributes": ["roles"]},
+        "filter": {"assertion": "JWT"},
         "cas": {},
         "oidc": {"redirectUris": ["APP/in"], "clientSecretRef": {"name": "app", "key": "secret"}},
         "saml": {"entityId": "APP/saml", "acsUrl": "APP/in", "idpInitiated": {}, "nameId": {"format": "Unspecified"}},
@@ -89,6 +94,8 @@ async fn every_way_in_gives_the_apps_own_name_and_roles_and_no_name_to_two_users
     assert_eq!(alice.fetch(app.at("/private")).await.status, 403, "rules judge the realm's name");
     let forged = alice.send(alice.request(Method::GET, app.at("/headers")).header("x-rollcall-roles", "admin")).await;
     assert_eq!(forged.json()["x-rollcall-roles"], "editor");
+    let token = claims(forged.json()["x-rollcall-assertion"].as_str().unwrap());
+    assert_eq!((&token["preferred_username"], &token["roles"]), (&json!("zoë"), &json!(["editor"])));
     let cas = by_cas(&alice, realm, &app).await;
     assert_eq!((&cas["user"], &cas["attributes"]["roles"]), (&json!("zoë"), &json!(["editor"])));
     let [id, access, info, facts] = by_oidc(&alice, realm, &app).await;

@@ -30,8 +30,8 @@ async fn a_grant_is_pending_until_the_app_acknowledges_its_signed_message() {
     let spec = json!({"accounts": accounts, "provisioning": {"webhook": webhook, "holdLogins": true}});
     let (app, _running) = wiki(realm, spec).await;
 
-    status_once(realm, "neither a redirect nor 202 acknowledges", |it| it.error == "status 202").await;
     eventually("alice's is sent twice", async || messages(&undecided).len() >= 2).await;
+    status_once(realm, "neither a redirect nor 202 acknowledges", |it| (it.pending, it.failing) == (2, 0)).await;
     let (alice, attempts) = (Visitor::new(), messages(&undecided));
     let held = alice.log_in(&app.url, "alice", PASSWORD).await;
     assert_eq!((held.status.as_u16(), &attempts[0]["id"]), (202, &attempts[1]["id"]));
@@ -56,6 +56,7 @@ async fn a_grant_is_pending_until_the_app_acknowledges_its_signed_message() {
         json!(["account.provisioned", "alicia", "alice", ["reader"]]),
     );
     assert_eq!(Vec::from_iter(all.iter().map(brief)), [granted, renamed, gone.clone(), gone]);
+    assert!(all.iter().all(|it| it["data"]["id"].is_string() && it["data"]["id"] == all[0]["data"]["id"]));
     assert!(all.is_sorted_by(|one, next| one["data"]["sequence"].as_u64() < next["data"]["sequence"].as_u64()));
     assert_eq!((&all[0]["id"], &all[0]["data"]["email"]), (&attempts[0]["id"], &json!("alice@example.com")));
 }

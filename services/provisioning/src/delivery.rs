@@ -12,10 +12,12 @@ const MAX_ERROR_CHARACTERS: usize = 200;
 pub struct Change {
     /// As the register has it. `wanted` lags behind a rename while provisioning is paused.
     account: String,
+    pub id: String,
     pub wanted: AccountProfile,
     pub sequence: u64,
-    /// Those that have failed.
+    /// Those that were not acknowledged.
     pub attempts: u32,
+    pub has_failed: bool,
     pub remote_id: String,
     pub former_name: String,
     /// The owner's name in the realm.
@@ -32,10 +34,21 @@ pub struct Receipt {
 impl Change {
     /// `None` if it has never been provisioned.
     pub fn of(account: &AccountRecord) -> Option<Self> {
-        let Provision { wanted, acknowledged, sequence, attempts, remote_id, former_name, .. } =
+        let Provision { id, wanted, acknowledged, sequence, attempts, remote_id, former_name, error, .. } =
             account.provision.clone()?;
         let (username, account) = (account.username.clone(), account.name.clone());
-        Some(Self { account, wanted: wanted?, sequence, attempts, remote_id, former_name, username, acknowledged })
+        Some(Self {
+            account,
+            id,
+            wanted: wanted?,
+            sequence,
+            attempts,
+            has_failed: !error.is_empty(),
+            remote_id,
+            former_name,
+            username,
+            acknowledged,
+        })
     }
 
     /// As audit events name it.
@@ -62,6 +75,7 @@ pub fn acknowledge(register: &Register, change: &Change, receipt: &Receipt) -> O
     })
 }
 
+/// With no error, the app has only not finished yet.
 pub fn fail(register: &Register, change: &Change, error: &str, retry_at: Timestamp) -> Option<Edit> {
     amend(register, &change.account, |provision| {
         if provision.sequence == change.sequence && provision.pending {

@@ -92,6 +92,10 @@ impl Planner<'_> {
     fn want(&self, provision: &mut Provision, wanted: AccountProfile, settings: &ProvisioningSettings) {
         let target = u64::from_be_bytes(crypto::prefix(&crypto::sha256(settings.url.as_str().as_bytes())));
         provision.withheld = false;
+        if provision.id.is_empty() {
+            let id = crypto::digest(&[wanted.subject.as_bytes(), wanted.name.as_bytes(), &self.now.0.to_be_bytes()]);
+            provision.id = crypto::hex(&crypto::prefix::<16>(&id));
+        }
         if provision.wanted.as_ref() != Some(&wanted) || provision.target != target {
             (provision.wanted, provision.target) = (Some(wanted), target);
             queue(provision, self.now);

@@ -156,7 +156,7 @@ impl State {
         match &account.provision {
             None if account.subject.is_empty() => Self::Unmatched,
             None => Self::Linked,
-            Some(Provision { pending: true, attempts: 0, .. }) => Self::Pending,
+            Some(Provision { pending: true, error, .. }) if error.is_empty() => Self::Pending,
             Some(Provision { pending: true, .. }) => Self::Failing,
             Some(Provision { withheld: true, .. }) => Self::Withheld,
             Some(_) if is_granted(account) => Self::Active,

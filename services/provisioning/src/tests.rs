@@ -176,7 +176,7 @@ proptest! {
     #[test]
     fn an_app_ends_in_step_whatever_is_lost_or_overtaken(steps in proptest::collection::vec(step(), 0..60)) {
         let (mut world, mut readings) = (World::new(), vec![Reading::Disabled; 3]);
-        // As a receiver that follows the manual keeps them: by subject.
+        // By subject: with no links, each user has one account.
         let (mut app, mut under_way) = (BTreeMap::<String, AccountProfile>::new(), None::<Change>);
         for step in steps {
             match step {

@@ -30,8 +30,8 @@ pub fn message(app: &AppId, change: &Change, key: &[u8], now: Timestamp) -> Mess
     let AccountProfile { subject, name, display_name, email, roles, active, .. } = &change.wanted;
     let former = Some(&change.former_name).filter(|former| !former.is_empty() && *former != name);
     let data = json!({
-        "app": app, "sequence": change.sequence, "subject": subject, "username": name, "formerUsername": former,
-        "name": display_name, "email": email, "roles": roles, "active": active,
+        "app": app, "id": change.id, "sequence": change.sequence, "subject": subject, "username": name,
+        "formerUsername": former, "name": display_name, "email": email, "roles": roles, "active": active,
     });
     let kind = if *active { "account.provisioned" } else { "account.deactivated" };
     let time = humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(now.0)).to_string();

@@ -27,6 +27,8 @@ pub(crate) enum Trouble {
     Unanswered(#[from] CallError),
     #[error("status {}{}{detail}", status.as_u16(), if detail.is_empty() { "" } else { ": " })]
     Status { status: StatusCode, detail: String },
+    #[error("the app has not finished")]
+    Unfinished,
     #[error("an unusable answer: {0}")]
     Unusable(&'static str),
 }
@@ -37,7 +39,8 @@ const MAX_DETAIL_CHARACTERS: usize = 160;
 impl Trouble {
     /// Otherwise other accounts would fare no better.
     pub(super) fn is_the_accounts_own(&self) -> bool {
-        matches!(self, Self::Status { status, .. } if [202, 400, 409, 412, 422].contains(&status.as_u16()))
+        matches!(self, Self::Unfinished)
+            || matches!(self, Self::Status { status, .. } if [400, 409, 412, 422].contains(&status.as_u16()))
     }
 }
 
@@ -57,7 +60,6 @@ impl<'a> Endpoint<'a> {
         self.list(scim::page(&self.settings.url, start)).await
     }
 
-    /// 202 says that the app has only begun, so it is asked again.
     async fn post_webhook(&self, change: &Change) -> Result<(), Trouble> {
         let key = webhook::key(self.settings.secret.expose()).ok_or(Trouble::Unusable("the signing key is unread"))?;
         let message = webhook::message(self.app, change, &key, clock::now());
@@ -65,6 +67,7 @@ impl<'a> Endpoint<'a> {
         call.credentials.extend(message.headers.map(|(name, value)| (name, value.into())));
         match self.server.call(self.realm, self.app, call).await?.status {
             StatusCode::OK | StatusCode::CREATED | StatusCode::NO_CONTENT => Ok(()),
+            StatusCode::ACCEPTED => Err(Trouble::Unfinished),
             status => Err(Trouble::Status { status, detail: String::new() }),
         }
     }

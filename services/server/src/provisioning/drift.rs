@@ -3,7 +3,7 @@
 //! They are only sent again, so a list that is empty or cut short can do no harm.
 
 use std::collections::HashMap;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use futures::{StreamExt, TryStreamExt};
 use rollcall_protocol::ids::AppId;
@@ -15,23 +15,24 @@ use tokio::time::sleep;
 
 use super::calls::Trouble;
 use super::{Endpoint, TICK};
+use crate::notices::pause_after;
 use crate::server::{Failure, Server};
 
 const MAX_LISTED: usize = 2 * MAX_ACCOUNTS;
 const MAX_PAGES: usize = 5_000;
 const WRITES_AT_ONCE: usize = 64;
-const RETRY_AFTER: Duration = Duration::from_secs(30);
 
 /// A change of the app's settings brings the next comparison forward, and so clears what the old ones caused.
 pub(super) async fn compare_regularly(server: &Server, app: &AppId) {
-    let (mut due, mut settings) = (Instant::now(), None);
+    let (mut due, mut settings, mut failures) = (Instant::now(), None, 0u32);
     loop {
         let realm = server.realm();
         if let Some(endpoint) = Endpoint::of(server, &realm, app)
             && (due <= Instant::now() || settings.as_ref() != Some(endpoint.settings))
         {
             let (interval, outcome) = (endpoint.settings.reconcile_interval, compare(server, app, &endpoint).await);
-            due = Instant::now() + if matches!(outcome, Ok(true)) { interval } else { interval.min(RETRY_AFTER) };
+            failures = if matches!(outcome, Ok(true)) { 0 } else { failures.saturating_add(1) };
+            due = Instant::now() + if failures == 0 { interval } else { interval.min(pause_after(failures)) };
             settings = Some(endpoint.settings.clone());
         }
         sleep(2 * TICK).await;

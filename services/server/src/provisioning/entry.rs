@@ -12,6 +12,7 @@ use rollcall_runtime::clock;
 use rollcall_telemetry::audit::{Event, Kind, Outcome};
 
 use crate::audit::Verdict;
+use crate::health::READY_WITHIN;
 use crate::realm::Realm;
 use crate::server::{Failure, Server};
 use crate::sign_ons::Live;
@@ -28,6 +29,10 @@ pub(crate) enum Bar {
 impl Server {
     /// Writes the user's name in the app down as theirs, unless it is already.
     pub(crate) async fn claim_account(&self, id: SignOnId, app_id: &AppId) -> Result<(), Failure> {
+        // A view that lacks a link would give out the wrong name.
+        if !self.knows_accounts() {
+            self.view.catch_up().await?;
+        }
         if !self.realm().settings().apps.get(app_id).is_some_and(claims_names) {
             return Ok(());
         }
@@ -73,6 +78,12 @@ impl Server {
 
     /// Roles follow the user. A pass is for one account, so it goes when that is no longer theirs.
     pub(crate) fn conform_accounts(&self, realm: &Realm, row: &mut SignOn, user: &User) {
+        if row.passes.is_empty() {
+            return row.accounts.clear();
+        }
+        if !self.knows_accounts() {
+            return;
+        }
         let before = std::mem::take(&mut row.accounts);
         let slot = |held: Option<&HeldAccount>| Slot::of(held.map_or(&user.username, |held| &held.name));
         self.view.read(|table| {
@@ -90,6 +101,10 @@ impl Server {
     pub(crate) fn account_name(&self, id: &AppId, app: &AppSettings, user: &User) -> Option<String> {
         let held = self.view.read(|table| account_of(app, table.accounts.of(id.as_str()), user)).ok()?;
         Some(held.map_or_else(|| user.username.clone(), |held| held.name))
+    }
+
+    fn knows_accounts(&self) -> bool {
+        self.view.progress().age_within(READY_WITHIN).is_some()
     }
 }
 

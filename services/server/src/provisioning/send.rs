@@ -9,6 +9,7 @@ use rollcall_runtime::clock;
 use rollcall_telemetry::audit::{Event, Kind, Outcome};
 use tokio::time::sleep;
 
+use super::calls::Trouble;
 use super::{Endpoint, PAUSE_AFTER_OUTAGE, TICK};
 use crate::audit::Verdict;
 use crate::notices::pause_after;
@@ -61,8 +62,9 @@ async fn send(server: &Server, app: &AppId, change: &Change) -> Result<bool, Fai
             server.edit_accounts(app, |all| (Vec::from_iter(acknowledge(all, change, &receipt)), true)).await
         }
         Err(trouble) => {
-            let (cause, retry_at) = (trouble.to_string(), clock::now() + pause_after(change.attempts + 1));
-            if change.attempts == 0 {
+            let cause = if matches!(trouble, Trouble::Unfinished) { String::new() } else { trouble.to_string() };
+            let retry_at = clock::now() + pause_after(change.attempts.saturating_add(1));
+            if !cause.is_empty() && !change.has_failed {
                 tracing::warn!(%app, cause, "an app did not acknowledge a change to an account; retrying");
                 audit(Verdict(Outcome::Error, "retried"), format!("account={:?} {cause}", change.wanted.name));
             }

@@ -15,11 +15,11 @@ use crate::output;
 
 /// Import an app's existing accounts, and link each to its owner. It can be repeated
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("source").required(true).args(["file", "scim"]))]
 pub(crate) struct Args {
     #[command(flatten)]
     target: Target,
     /// CSV with the column account, and any of user, email, roles and active
+    #[arg(required_unless_present = "scim", conflicts_with = "scim")]
     file: Option<PathBuf>,
     /// Read them from the app's provisioning.scim instead
     #[arg(long)]
