@@ -1,37 +1,14 @@
 //! What the holder of one filter's credentials can and cannot get from a server.
 
-use rollcall_pki::{CertifiedKey, Leaf, RequestedKey};
-use rollcall_protocol::control::control_client::ControlClient;
+use rollcall_pki::{Leaf, RequestedKey};
 use rollcall_protocol::control::{EnrolRequest, PassRequest, Pull, RedeemRequest, SignedUpdate};
 use rollcall_protocol::list::{Member, Refusal, Replica};
 use rollcall_protocol::login::AppLogin;
 use rollcall_runtime::clock;
+use rollcall_tests::control::{Client, connect, enrol};
 use rollcall_tests::{App, Realm, Visitor};
 use tokio_stream::StreamExt;
 use tonic::Code;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Identity};
-
-type Client = ControlClient<Channel>;
-
-fn connect(realm: &Realm, server: usize, own: Option<CertifiedKey>) -> Client {
-    let mut tls = ClientTlsConfig::new()
-        .ca_certificate(Certificate::from_pem(realm.bundle.keys.trust().unwrap().authorities_pem));
-    if let Some(own) = own {
-        tls = tls.identity(Identity::from_pem(&own.certificate_pem, own.key_pem.expose()));
-    }
-    let endpoint = Channel::from_shared(format!("https://127.0.0.1:{}", realm.servers[server].control_port)).unwrap();
-    ControlClient::new(endpoint.tls_config(tls).unwrap().connect_lazy())
-}
-
-async fn enrol(realm: &Realm, server: usize, app: &App) -> Client {
-    let (key, token) = (RequestedKey::generate().unwrap(), std::fs::read_to_string(realm.token_file(app)).unwrap());
-    let reply = connect(realm, server, None).enrol(EnrolRequest { token, certificate_request: key.request_der }).await;
-    connect(
-        realm,
-        server,
-        Some(CertifiedKey { certificate_pem: reply.unwrap().into_inner().certificate_pem, key_pem: key.key_pem }),
-    )
-}
 
 async fn ticket(realm: &Realm, visitor: &Visitor, app: &App) -> RedeemRequest {
     let login = AppLogin::new(app.id.clone(), b"secret", "state".into());

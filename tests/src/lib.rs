@@ -3,6 +3,7 @@
 mod accessibility;
 mod apache;
 mod browser;
+pub mod control;
 mod etcd;
 pub mod front_ends;
 pub mod keys;

@@ -128,3 +128,36 @@ fn target(text: &str) -> Result<String, String> {
         Err("this is not a page of the app; write its path and any query percent-encoded, such as /login".into())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use crate::ProtectedApp;
+    use crate::compile::app_problems;
+
+    fn refused_fields(capture: &str, login: &Value) -> Vec<String> {
+        let filter = json!({"port": 80, "capture": capture, "login": login});
+        let spec = json!({"realmRef": {"name": "corp"}, "url": "https://app.example.com", "filter": filter});
+        let problems = app_problems(&ProtectedApp::new("app", serde_json::from_value(spec).unwrap()));
+        problems.into_iter().map(|problem| problem.field.replace("spec.filter.login.", "")).collect()
+    }
+
+    #[test]
+    fn a_login_that_could_not_work_names_its_field() {
+        for (login, fields) in [
+            (json!({"mode": "Basic"}), &[][..]),
+            (json!({"mode": "Form", "path": "/index.php?do=login"}), &[]),
+            (json!({"mode": "Form"}), &["path"]),
+            (json!({"mode": "Form", "path": "https://app.example.com/login"}), &["path"]),
+            (json!({"mode": "Form", "path": "//other.example/", "submitSelector": "a"}), &["submitSelector", "path"]),
+            (json!({"mode": "Autofill", "path": "/", "extraFields": {"password": "x"}}), &["extraFields"]),
+            (json!({"mode": "Basic", "usernameField": "u"}), &["usernameField"]),
+            (json!({"mode": "Header", "usernameHeader": "X_Forwarded_User"}), &["usernameHeader", "passwordHeader"]),
+            (json!({"mode": "Header", "usernameHeader": "X-A", "passwordHeader": "x_a"}), &["passwordHeader"]),
+        ] {
+            assert_eq!(refused_fields("Redirect", &login), fields, "{login}");
+        }
+        assert_eq!(refused_fields("Gateway", &json!({"mode": "Basic"})), ["mode"]);
+    }
+}

@@ -73,6 +73,7 @@ enum Admin {
     /// Import, link and list the accounts that users have in an app. Sign on as an administrator first
     #[command(subcommand)]
     Accounts(client::accounts::Command),
+    Credentials(client::credentials::Args),
     /// List and revoke users' personal tokens. Sign on as an administrator first
     #[command(subcommand)]
     Tokens(client::tokens::AdminCommand),
@@ -118,6 +119,7 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Admin(Admin::Cert(command)) => client::certificates::run(command).await.map_err(client::failure),
         Command::Admin(Admin::Users(args)) => client::users::run(*args).await.map_err(client::failure),
         Command::Admin(Admin::Accounts(command)) => client::accounts::run(command).await.map_err(client::failure),
+        Command::Admin(Admin::Credentials(args)) => client::credentials::run(args).await.map_err(client::failure),
         Command::Admin(Admin::Audit(args)) => client::audit::run(args).await.map_err(client::failure),
         Command::Admin(Admin::Periods(args)) => client::periods::run(args).await.map_err(client::failure),
         Command::Admin(Admin::Evidence(command)) => client::evidence::run(command).await.map_err(client::failure),

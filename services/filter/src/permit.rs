@@ -119,6 +119,10 @@ impl Permit {
         }
     }
 
+    pub(crate) fn pass(&self) -> Option<&Pass> {
+        if let Basis::Pass(pass) = &self.basis { Some(pass) } else { None }
+    }
+
     /// As metrics name the decision.
     pub(crate) fn basis_name(&self) -> &'static str {
         match self.basis {

@@ -69,6 +69,8 @@ pub(crate) enum Refusal {
     WrongMethod,
     #[error("{0}")]
     Malformed(&'static str),
+    #[error("{0}")]
+    OwnLogin(crate::http::own_login::Trouble),
 }
 
 impl Refusal {
@@ -99,6 +101,7 @@ impl Refusal {
             Self::StaleLogin => (StatusCode::BAD_REQUEST, "stale-login", "Start again"),
             Self::TargetTooLong => (StatusCode::URI_TOO_LONG, "address-too-long", "Log in first"),
             Self::NotHttp => (StatusCode::BAD_REQUEST, "not-http", "Not a web app"),
+            Self::OwnLogin(trouble) => trouble.heading(),
             Self::NotFound => (StatusCode::NOT_FOUND, "not-found", "Not found"),
             Self::WrongMethod => (StatusCode::METHOD_NOT_ALLOWED, "wrong-method", "Method not allowed"),
             Self::Malformed(_) => (StatusCode::BAD_REQUEST, "bad-request", "Bad request"),

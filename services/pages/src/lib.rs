@@ -14,7 +14,7 @@ use http::header::{self, HeaderName};
 use http::{HeaderValue, Response, StatusCode};
 pub use language::{Language, html, text, translated};
 pub use notice::Notice;
-pub use page::Page;
+pub use page::{Page, source};
 pub use presentation::Presentation;
 
 /// A 303 that is not cached and passes on no `Referer`.

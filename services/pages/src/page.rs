@@ -128,6 +128,6 @@ impl Page {
 }
 
 /// How a Content-Security-Policy names an inline style or script.
-fn source(inline: &str) -> String {
+pub fn source(inline: &str) -> String {
     format!("'sha256-{}'", STANDARD.encode(crypto::sha256(inline.as_bytes())))
 }

@@ -6,6 +6,7 @@ pub(crate) mod audit;
 mod batches;
 pub(crate) mod certificates;
 pub(crate) mod connect;
+pub(crate) mod credentials;
 pub(crate) mod doctor;
 pub(crate) mod evidence;
 pub(crate) mod explain;

@@ -6,6 +6,7 @@ use rollcall_protocol::control::{
     Activity, Assertion, Denials, Identity, PassRequest, Position, PresentReply, PresentRequest, ProxyTicketRequest,
     RedeemReply, RedeemRequest, Visit, VisitReport,
 };
+use rollcall_protocol::control::{VaultReply, VaultRequest};
 use rollcall_protocol::ids::PassId;
 use rollcall_protocol::token::SessionToken;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -77,6 +78,11 @@ impl Link {
     pub(crate) async fn redeem_proxy_ticket(&self, request: ProxyTicketRequest) -> Result<SessionToken, Refusal> {
         let request = &request;
         token_of(self.call(|mut client| async move { client.redeem_proxy_ticket(request.clone()).await }).await?)
+    }
+
+    pub(crate) async fn vault(&self, request: VaultRequest) -> Result<VaultReply, Refusal> {
+        let request = &request;
+        self.call(|mut client| async move { client.vault(request.clone()).await }).await
     }
 
     pub(crate) async fn present(&self, request: PresentRequest) -> Result<PresentReply, Refusal> {

@@ -40,6 +40,8 @@ pub(crate) struct Guarded {
     lapsed: Option<BoxFuture<'static, Refusal>>,
     direction: Direction,
     moved: usize,
+    /// What was read ahead, and is passed on first.
+    ahead: Bytes,
     watchdog: Option<AbortOnDropHandle<()>>,
 }
 
@@ -77,11 +79,16 @@ impl Guarded {
         let may_stall =
             matches!(direction, Direction::Http2Download | Direction::GrpcDownload) && !inner.is_end_stream();
         let inner = Arc::new(Mutex::new(Ok(inner)));
-        let mut body = Self { inner, permit, lapsed: Some(lapsed), direction, moved: 0, watchdog: None };
+        let mut body =
+            Self { inner, permit, lapsed: Some(lapsed), direction, moved: 0, ahead: Bytes::new(), watchdog: None };
         if may_stall {
             body.watch(None);
         }
         body
+    }
+
+    pub(super) fn put_back(&mut self, read: Bytes) {
+        self.ahead = read;
     }
 
     /// A body is not polled while its client is not reading, so one that may stall is watched from outside too.
@@ -130,6 +137,9 @@ impl http_body::Body for Guarded {
             Some(Poll::Ready(refusal)) => return Poll::Ready(Some(self.cut(refusal))),
             Some(Poll::Pending) => {}
         }
+        if !self.ahead.is_empty() {
+            return Poll::Ready(Some(Ok(Frame::data(std::mem::take(&mut self.ahead)))));
+        }
         let polled = lock(&self.inner).as_mut().map(|inner| Pin::new(inner).poll_frame(cx)).map_err(|why| *why);
         Poll::Ready(match polled {
             Ok(polled) => ready!(polled).transpose()?.map(|frame| Ok(self.pass_on(frame))),
@@ -138,10 +148,10 @@ impl http_body::Body for Guarded {
     }
 
     fn is_end_stream(&self) -> bool {
-        lock(&self.inner).as_ref().is_ok_and(Incoming::is_end_stream)
+        self.ahead.is_empty() && lock(&self.inner).as_ref().is_ok_and(Incoming::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {
-        lock(&self.inner).as_ref().map(Incoming::size_hint).unwrap_or_default()
+        lock(&self.inner).as_ref().ok().filter(|_| self.ahead.is_empty()).map(Incoming::size_hint).unwrap_or_default()
     }
 }

@@ -21,12 +21,14 @@ const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
 const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 
 impl Session {
+    /// `amend` sees the headers last, as the app will get them.
     pub(super) async fn forward(
         &self,
-        admitted: Admitted,
+        admitted: &Admitted,
         kind: Kind,
         mut head: Parts,
-        upload: Incoming,
+        upload: Option<Incoming>,
+        amend: impl FnOnce(&mut HeaderMap),
     ) -> Result<Response<Body>, Refusal> {
         let (permit, connection) = (&admitted.permit, &self.connection);
         let upgrade = head.extensions.remove::<OnUpgrade>().filter(|_| kind == Kind::WebSocket);
@@ -35,14 +37,13 @@ impl Session {
             Version::HTTP_2 => Direction::Http2Download,
             _ => Direction::Http1Download(connection.abort.clone()),
         };
-        self.rewrite(&admitted, kind, &mut head, &upload)
+        self.rewrite(admitted, kind, &mut head, upload.as_ref())
             .map_err(|_| Refusal::Malformed("The address is not valid."))?;
-        let upload = if upload.is_end_stream() {
-            Body::Left(Default::default())
-        } else {
+        amend(&mut head.headers);
+        let upload = upload.filter(|upload| !upload.is_end_stream()).map_or(Body::Left(Default::default()), |upload| {
             let direction = Direction::Upload(admitted.config.clone());
             Body::Right(Guarded::new(upload, permit.clone(), Box::pin(permit.clone().lapsed()), direction))
-        };
+        });
 
         let mut lapsed = Box::pin(permit.clone().lapsed());
         let answer = tokio::select! {
@@ -71,7 +72,13 @@ impl Session {
     }
 
     /// The path and query stay exactly as they were judged, but for a proxy ticket.
-    fn rewrite(&self, admitted: &Admitted, kind: Kind, head: &mut Parts, upload: &Incoming) -> http::Result<()> {
+    pub(super) fn rewrite(
+        &self,
+        admitted: &Admitted,
+        kind: Kind,
+        head: &mut Parts,
+        upload: Option<&Incoming>,
+    ) -> http::Result<()> {
         let config = &admitted.config;
         let host = host_of(head).map_or(Ok(config.forwarded_host.clone()), HeaderValue::from_str)?;
         let as_http2 = kind == Kind::Grpc || (config.proxy.upstream_http2 && kind != Kind::WebSocket);
@@ -85,7 +92,7 @@ impl Session {
         let sent = &mut head.headers;
         authorization::remove_ours(sent, config);
         headers::clean_request(sent, &config.identity_headers);
-        if upload.size_hint().exact().is_none() {
+        if let Some(upload) = upload.filter(|upload| upload.size_hint().exact().is_none()) {
             sent.remove(CONTENT_LENGTH);
             // Without this, the body of a GET would be dropped.
             if !as_http2 && !upload.is_end_stream() {

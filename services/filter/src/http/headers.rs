@@ -102,7 +102,7 @@ fn tokens(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> 
 }
 
 /// CGI and its heirs turn punctuation in a name into `_`, so `X_Forwarded.User` reads as `X-Forwarded-User`.
-fn reads_as(name: &str, other: &str) -> bool {
+pub(super) fn reads_as(name: &str, other: &str) -> bool {
     let fold = |byte: u8| if byte.is_ascii_alphanumeric() { byte } else { b'-' };
     name.len() == other.len() && name.bytes().map(fold).eq(other.bytes().map(fold))
 }

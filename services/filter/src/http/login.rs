@@ -148,7 +148,7 @@ impl Visit<'_> {
 }
 
 /// The path, query and fragment of an address, read as a browser reads it, if it lies on the app's own origin.
-fn own_target(app_url: &Url, address: &str) -> Option<String> {
+pub(super) fn own_target(app_url: &Url, address: &str) -> Option<String> {
     let url = app_url.join(address).ok()?;
     let is_own = url[..Position::BeforePath] == app_url[..Position::BeforePath];
     is_own.then(|| url[Position::BeforePath..].to_owned())

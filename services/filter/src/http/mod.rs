@@ -11,6 +11,7 @@ mod headers;
 pub(crate) mod identity;
 mod login;
 mod observe;
+pub(crate) mod own_login;
 mod proxy_ticket;
 mod reply;
 mod site;
@@ -97,7 +98,10 @@ impl Session {
         let outcome = match decision {
             Ok(Action::Forward(admitted)) => {
                 observation.span.inject(&mut head.headers);
-                self.forward(admitted, caller.kind, head, upload).await
+                match own_login::mode(&admitted.config) {
+                    None => self.forward(&admitted, caller.kind, head, Some(upload), |_| {}).await,
+                    Some(_) => Box::pin(self.forward_with_login(&admitted, caller.kind, head, upload)).await,
+                }
             }
             Ok(Action::Reply(reply)) => {
                 body::discard(&head, upload);
@@ -128,6 +132,8 @@ impl Session {
         // Boxed, since the proxy's path should not pay for the size of these futures.
         let decision = if self.tunnel.is_some() && !site::is_tunnel_host(visit.host(), config) {
             Err(Refusal::ForeignHost)
+        } else if own_login::serves(config, head.uri.path()) {
+            Box::pin(visit.admit_to_accounts()).await
         } else if head.uri.path().starts_with(OWN_PATHS) {
             let presentation = reply::presentation(Language::asked_for(&head.headers), Some(config));
             visit.span.cover(Box::pin(presentation.during(visit.own_route()))).await.map(Action::Reply)

@@ -17,6 +17,8 @@ pub(crate) struct Seat {
     pub fetching: Mutex<()>,
     pub stay: Arc<Stay>,
     pub tokens: Tokens,
+    /// Only for an app with a login of its own.
+    pub logins: std::sync::OnceLock<Box<crate::http::own_login::Logins>>,
     version: AtomicU64,
     vacated: AtomicBool,
     active: AtomicBool,

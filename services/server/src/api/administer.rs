@@ -30,6 +30,7 @@ impl Admin<'_> {
             Action::Accounts(request) => Outcome::Accounts(self.accounts(request).await?),
             Action::Users(request) => Outcome::Users(self.users(request).await?),
             Action::ShowUser(lookup) => Outcome::Profile(Box::new(self.show_user(lookup).await?)),
+            Action::Credentials(request) => Outcome::Credentials(self.credentials(request).await?),
             Action::ListFactors(user) => Outcome::Factors(self.list_factors(user).await?),
             Action::ResetFactors(user) => Outcome::Factors(self.reset_factors(user).await?),
             Action::ListTokens(selection) => Outcome::Tokens(self.list_tokens(selection)),

@@ -17,6 +17,7 @@ mod sign_on;
 mod sign_ons;
 mod tokens;
 mod users;
+mod vault;
 
 use std::sync::Arc;
 
