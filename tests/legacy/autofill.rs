@@ -108,16 +108,16 @@ async fn the_script_logs_in_under_the_pages_policy_and_tries_a_wrong_password_on
     let orders = format!("={}", page.body.split("data-orders=\"").nth(1).unwrap().split('"').next().unwrap());
     let orders: serde_json::Value =
         serde_json::from_str(&url::form_urlencoded::parse(orders.as_bytes()).next().unwrap().1).unwrap();
-    let own = app.url.origin().ascii_serialization();
+    let own = app.url.as_str().trim_end_matches('/');
     for (visitor, origin, status) in
-        [(&alice, "http://other.localhost", 403), (&root, &own, 400), (&alice, &own, 200), (&alice, &own, 400)]
+        [(&alice, "http://other.localhost", 403), (&root, own, 400), (&alice, own, 200), (&alice, own, 400)]
     {
         let call = visitor.request(Method::POST, app.at("/.rollcall/autofill")).header("origin", origin);
         let reply = visitor.send(call.header("x-rollcall-autofill", orders["ticket"].as_str().unwrap())).await;
         assert_eq!((reply.status.as_u16(), reply.body.contains("the-sécret")), (status, status == 200), "{reply:?}");
         if status == 200 {
             // This concludes the trial, so that only its being spent can keep the ticket from working again.
-            let form = alice.request(Method::POST, app.at("/login")).header("origin", &own);
+            let form = alice.request(Method::POST, app.at("/login")).header("origin", own);
             let digest = crypto::hex(&crypto::sha256("saltthe-sécret".as_bytes()));
             let posted = alice.send(form.form(&[("user", "al"), ("digest", &digest)])).await;
             assert_eq!(alice.follow(posted).await.body, "Welcome, al");

@@ -42,8 +42,9 @@ impl Django {
     /// By Django's own log, which it writes just after answering.
     async fn assert_logins(&self, accepted: usize, rejected: usize) {
         let output = || self.server.output();
-        let count =
-            |status| output().lines().filter(|it| it.contains("POST /admin/login/") && it.contains(status)).count();
+        let count = |status: &str| {
+            output().lines().filter(|it| it.contains("POST /admin/login/") && it.contains(status)).count()
+        };
         let counts = || (count("\" 302 "), count("\" 200 "));
         eventually("Django logs the logins", async || counts().0 >= accepted && counts().1 >= rejected).await;
         assert_eq!(counts(), (accepted, rejected));

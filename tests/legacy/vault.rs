@@ -54,7 +54,7 @@ async fn an_import_is_checked_whole_and_can_be_repeated() {
     root.fetch(&wiki.url).await;
     assert!(site.admin.run("admin credentials retry --app wiki").await.ok().starts_with("1 rejected password"));
     assert_eq!(site.listed("--user root").await, ["root r untried"]);
-    site.admin.run("admin credentials delete").await.fails(1, "name an app or a user");
+    site.admin.run("admin credentials delete").await.fails(3, "name an app or a user");
     site.admin.run("admin credentials delete --user bob").await.ok();
     assert_eq!(site.listed("--app apps/wiki").await, ["alice al accepted", "root r untried"]);
     site.world.signed_on("alice").await.run("admin credentials list").await.fails(5, "not an administrator");
@@ -78,7 +78,7 @@ async fn a_filter_gets_only_its_own_apps_accounts_of_users_who_are_signed_on() {
         let action = Some(Action::Take(TakeAccount { trial: vec![1; 16], ..TakeAccount::default() }));
         let request = VaultRequest { pass: passes[pass.id.as_str()].clone(), account: String::new(), action };
         let reply = enrol(realm, 0, filter).await.vault(request).await.map_err(|status| status.code())?.into_inner();
-        Ok((reply.answer(), reply.password))
+        Ok::<_, Code>((reply.answer(), reply.password))
     };
     assert_eq!(take(&wiki, &wiki).await, Ok((Answer::Released, "wiki-secret".into())));
     assert_eq!(take(&blog, &wiki).await, Err(Code::NotFound));

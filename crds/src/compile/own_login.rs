@@ -61,7 +61,7 @@ fn refuse_idle_fields(problems: &mut Problems, spec: &OwnLogin) {
 
 fn header_names(problems: &mut Problems, spec: &OwnLogin, ours: &HeaderSettings) -> (String, String) {
     let fold = |name: &str| name.to_ascii_lowercase().replace('_', "-");
-    let identity = [&ours.user, &ours.email, &ours.groups, &ours.subject].map(String::as_str);
+    let identity = [&ours.user, &ours.email, &ours.groups, &ours.subject, &ours.roles].map(String::as_str);
     let mut taken: Vec<_> = TAKEN_HEADERS.split_whitespace().chain(identity).map(fold).collect();
     let mut name = |field: &str, chosen: &Option<String>| {
         let name = match chosen.as_deref() {

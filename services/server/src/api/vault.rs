@@ -57,7 +57,7 @@ impl Admin<'_> {
         how: &CredentialOrders,
     ) -> Result<Result<Option<CredentialSummary>, String>, Failure> {
         let realm = &self.live.realm;
-        let app = match self.app_called(&order.app) {
+        let app = match self.vault_app(&order.app) {
             Ok(app) => app,
             Err(problem) => return Ok(Err(problem)),
         };
@@ -135,7 +135,7 @@ impl Admin<'_> {
 
     /// In the order of their keys.
     async fn vault_entries(&self, selection: &CredentialSelection) -> Result<Vec<(String, VaultEntry)>, Refusal> {
-        let app = Some(&selection.app).filter(|name| !name.is_empty()).map(|name| self.app_called(name));
+        let app = Some(&selection.app).filter(|name| !name.is_empty()).map(|name| self.vault_app(name));
         let app = app.transpose().map_err(invalid)?;
         let subject = if selection.user.is_empty() { None } else { Some(self.vault_subject(&selection.user).await?) };
         let prefix = match (&app, &subject) {
@@ -162,7 +162,7 @@ impl Admin<'_> {
     }
 
     /// By its id, an app may also be one that has left the realm.
-    fn app_called(&self, name: &str) -> Result<AppId, String> {
+    fn vault_app(&self, name: &str) -> Result<AppId, String> {
         let mut namesakes = self.live.realm.settings().apps.keys().filter(|app| app.name() == name);
         match (namesakes.next(), namesakes.next()) {
             (Some(app), None) => Ok(app.clone()),

@@ -98,8 +98,8 @@ fn order(record: &Record, columns: &[Option<Column>], app: Option<&str>) -> Resu
     if order.account.is_empty() {
         order.account.clone_from(&order.user);
     }
-    let cells = [("app", &order.app), ("user", &order.user), ("password", &order.password)];
-    match cells.into_iter().find(|(_, cell)| cell.is_empty()) {
+    let cells = [("app", order.app.len()), ("user", order.user.len()), ("password", order.password.len())];
+    match cells.into_iter().find(|(_, length)| *length == 0) {
         Some((name, _)) => Err(Mistake::new("this cell is empty; fill it in, or remove the row").under(name)),
         None => Ok(order),
     }
