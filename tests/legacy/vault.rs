@@ -118,7 +118,7 @@ async fn accounts_outlive_the_sealing_key_and_a_restore_brings_no_deleted_one_ba
     let realm = &mut site.world.realm;
     let policy =
         Policy { authority_lifetime: YEAR, key_lifetime: YEAR, request: Some("1".into()), own_authority: None };
-    let reports = Reports { servers_behind: 0, filters_behind: 0, oldest_sign_on: Timestamp::NEVER };
+    let reports = Reports { servers_behind: 0, filters_behind: 0, oldest_sign_on: Timestamp::NEVER, requested: false };
     while realm.bundle.keys.rotate(&policy, &reports, clock::now()).unwrap() != Some(Step::Finished) {}
     let later = clock::now() + Duration::from_secs(7200);
     while realm.bundle.keys.rotate(&policy, &reports, later).unwrap().is_some() {}

@@ -59,7 +59,7 @@ impl Admin<'_> {
         let realm = &self.live.realm;
         let app = match self.vault_app(&order.app) {
             Ok(app) => app,
-            Err(problem) => return Ok(Err(problem)),
+            Err(refusal) => return Ok(Err(refusal.message)),
         };
         let Some(login) = realm.settings().apps.get(&app).and_then(|app| app.own_login()) else {
             return Ok(Err(format!("{app} has no filter.login, or is not in this realm; add that to the app first")));
@@ -136,7 +136,7 @@ impl Admin<'_> {
     /// In the order of their keys.
     async fn vault_entries(&self, selection: &CredentialSelection) -> Result<Vec<(String, VaultEntry)>, Refusal> {
         let app = Some(&selection.app).filter(|name| !name.is_empty()).map(|name| self.vault_app(name));
-        let app = app.transpose().map_err(invalid)?;
+        let app = app.transpose()?;
         let subject = if selection.user.is_empty() { None } else { Some(self.vault_subject(&selection.user).await?) };
         let prefix = match (&app, &subject) {
             (Some(app), Some(subject)) => layout::vault(app, subject),
@@ -162,13 +162,8 @@ impl Admin<'_> {
     }
 
     /// By its id, an app may also be one that has left the realm.
-    fn vault_app(&self, name: &str) -> Result<AppId, String> {
-        let mut namesakes = self.live.realm.settings().apps.keys().filter(|app| app.name() == name);
-        match (namesakes.next(), namesakes.next()) {
-            (Some(app), None) => Ok(app.clone()),
-            (Some(_), Some(_)) => Err("several apps have that name; write namespace/name".into()),
-            (None, _) => name.parse().map_err(|_| "the realm has no such app; write its name or namespace/name".into()),
-        }
+    fn vault_app(&self, name: &str) -> Result<AppId, Refusal> {
+        name.parse().or_else(|_| self.app_called(name).map(|(id, _)| id.clone()))
     }
 }
 

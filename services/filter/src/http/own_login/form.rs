@@ -92,18 +92,20 @@ impl Passage<'_> {
         }
         shared.recent_logins.retain(|at| at.elapsed() < Duration::from_secs(60));
         if shared.recent_logins.len() >= MAX_LOGINS_A_MINUTE {
-            return Err(Trouble::NotKept.into());
+            return Err(shared.failed.map_or(Trouble::NotKept.into(), |(_, refusal)| refusal));
         }
         let (user, errands, page) = (self.user.clone(), self.errands()?, page.clone());
         User::to_the_end(async move {
-            let outcome = async {
+            let outcome: Result<_, Refusal> = async {
                 let trial = user.await_trial(&mut shared, 0).await?.ok_or(Trouble::NoAccount)?;
                 let session =
                     Arc::new(user.conclude(&mut shared, &trial, log_in(&errands, &page, &trial.account)).await?);
-                shared.recent_logins.push(session.made);
                 Ok(shared.session.insert(session).clone())
             }
             .await;
+            if matches!(outcome, Ok(_) | Err(Refusal::OwnLogin(Trouble::Failed(_)))) {
+                shared.recent_logins.push(Instant::now());
+            }
             (shared, outcome)
         })
         .await

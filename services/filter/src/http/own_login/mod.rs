@@ -67,8 +67,10 @@ impl Visit<'_> {
             return Err(Refusal::CrossOrigin);
         }
         let filter = &self.session.connection.filter;
-        match async { Permit::issue(filter, self.config, Basis::Pass(self.pass().await?), Scope::default()).await }
-            .await
+        match async {
+            Permit::issue(filter, self.config, Basis::Pass(self.pass().await?), Scope::connection(self.client)).await
+        }
+        .await
         {
             Ok((permit, holder)) => {
                 Ok(Action::Forward(Admitted { permit, holder, config: self.config.clone(), client: self.client }))
@@ -152,7 +154,7 @@ impl Passage<'_> {
 
     /// Whoever is signed on may have a public page as anyone else may, even if they cannot be logged in.
     fn is_public(&self) -> bool {
-        self.admitted.config.policy.route(self.head.uri.path()).is_public()
+        self.admitted.config.judge.policy().route(self.head.uri.path()).is_public()
     }
 
     /// The request's address, as the browser has it.

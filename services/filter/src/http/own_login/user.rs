@@ -44,7 +44,7 @@ pub(super) struct Shared {
     pub recent_logins: Vec<Instant>,
     /// The revision that was last rejected, in case the vault could not be told.
     rejected: Option<u64>,
-    failed: Option<(Instant, Refusal)>,
+    pub failed: Option<(Instant, Refusal)>,
 }
 
 #[derive(Clone)]

@@ -38,7 +38,7 @@ impl Admin<'_> {
         Ok(AccountReply { app: id.to_string(), ..reply })
     }
 
-    fn app_called(&self, name: &str) -> Result<(&AppId, &AppSettings), Refusal> {
+    pub(super) fn app_called(&self, name: &str) -> Result<(&AppId, &AppSettings), Refusal> {
         let mut found =
             self.live.realm.settings().apps.iter().filter(|(id, _)| [id.as_str(), id.name()].contains(&name));
         match (found.next(), found.next()) {
