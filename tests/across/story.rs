@@ -130,6 +130,10 @@ async fn a_user_enters_while_their_realm_is_stopped_and_the_realms_never_connect
 
     let ((_connect, tunnel), browser) = (alice.connect("db").await, Visitor::new());
     let _connection = reach(tunnel).await;
+    let knock = alice.path("knock");
+    std::fs::write(&knock, "exec 3<>/dev/tcp/$1/$2; echo hello >&3; head -1 <&3").unwrap();
+    assert_eq!(alice.run(&format!("exec db -- bash {} {{host}} {{port}}", knock.display())).await.ok(), "hello\n");
+    echo.closed().await;
     let question = browser.open(alice.run("open wiki --print").await.ok().trim()).await;
     let wiki = if question.body.contains("Continue as") { browser.submit(&question, &[]).await } else { question };
     let told = browser.fetch(wiki.url.join("/headers").unwrap()).await.json();

@@ -1,25 +1,12 @@
 //! Unchanged clients reach unchanged servers.
 
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
 use rollcall_tests::{Process, eventually, free_port, program, wait_for_port};
-use tempfile::TempDir;
 
-use crate::support::{Computer, Run, World, as_nobody, finish};
-
-fn shared_folder() -> TempDir {
-    TempDir::with_prefix("rollcall")
-        .and_then(|folder| fs::set_permissions(&folder, PermissionsExt::from_mode(0o777)).map(|()| folder))
-        .unwrap()
-}
-
-/// Debian keeps the server's programs off the path. PostgreSQL refuses to run as root.
-fn postgres_program(name: &str) -> Command {
-    let release = fs::read_dir("/usr/lib/postgresql").expect("PostgreSQL is not installed").next().unwrap().unwrap();
-    as_nobody(Command::new(release.path().join("bin").join(name)))
-}
+use crate::postgres::Postgres;
+use crate::support::{Computer, Run, World, finish};
 
 async fn psql(port: u16) -> Run {
     let mut command = Command::new("psql");
@@ -30,17 +17,9 @@ async fn psql(port: u16) -> Run {
 
 #[tokio::test]
 async fn psql_reaches_postgresql_by_tunnel_and_by_address_and_not_without_a_sign_on() {
-    let (folder, port) = (shared_folder(), free_port());
-    let data = folder.path().join("data");
-    let mut initialise = postgres_program("initdb");
-    initialise.args(["--username=app", "--auth=trust", "--no-sync", "--no-locale"]).arg(&data);
-    finish(initialise).await.ok();
-    let mut postgres = postgres_program("postgres");
-    let mut postgres =
-        Process::spawn(postgres.arg("-D").arg(&data).args(["-h", "127.0.0.1", "-k", "", "-p", &port.to_string()]));
-    eventually("PostgreSQL answers", async || psql(port).await.code == 0).await;
+    let postgres = Postgres::start(None).await;
     let mut world = World::start().await;
-    let db = world.tcp_app("db", port).await;
+    let db = world.tcp_app("db", postgres.port).await;
 
     let _unentitled = world.signed_on("bob").await;
     for closed in [db.by_address_port, db.app.port] {
@@ -54,8 +33,7 @@ async fn psql_reaches_postgresql_by_tunnel_and_by_address_and_not_without_a_sign
     alice.run("logout").await.ok();
     assert_eq!(connect.wait().await.code(), Some(4));
     eventually("the address is closed", async || psql(db.by_address_port).await.code == 2).await;
-    postgres.signal(rollcall_tests::Signal::INT);
-    postgres.wait().await;
+    postgres.stop().await;
 }
 
 #[tokio::test]

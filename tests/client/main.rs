@@ -4,6 +4,8 @@ mod admin;
 mod apps;
 mod browser;
 mod keys;
+mod native;
+mod postgres;
 mod presence;
 mod replay;
 mod support;

@@ -2,10 +2,12 @@
 
 use prost::Message;
 use rollcall_protocol::client::Welcome;
+use rollcall_protocol::settings::LoginMode;
 use rollcall_tests::{Realm, Relay, Signal, eventually, free_port, http_client};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
+use crate::native::{set_login, store};
 use crate::support::{Echo, World, make_tcp, reach};
 
 /// The path and body of each request that the load balancer has passed on.
@@ -80,6 +82,26 @@ async fn a_replayed_sign_out_or_admin_command_ends_no_later_sign_on() {
     replay(&world.realm, &recorded).await;
     assert_eq!(world.realm.rows().await, rows);
     assert_eq!(later.status().await["user"], "alice");
+}
+
+#[tokio::test]
+async fn a_stored_password_is_unreadable_on_its_way_and_a_replay_brings_no_old_one_back() {
+    let mut world = World::start_with(1, 1, |realm| {
+        realm.sessions.check_in_interval *= 300;
+        realm.sessions.check_in_timeout *= 300;
+    })
+    .await;
+    let (db, alice) = (world.tcp_app("db", free_port()).await, world.signed_on("alice").await);
+    set_login(&mut world, &db, LoginMode::Native, false).await;
+    store(&alice, "db", "app", "the old password").await.ok();
+    let recorded = recorded_requests(&world.realm);
+    store(&alice, "db", "app", "the new password").await.ok();
+    replay(&world.realm, &recorded).await;
+    assert_eq!(alice.run("exec db --env SECRET -- printenv SECRET").await.ok(), "the new password\n");
+    for recording in world.realm.front.recordings() {
+        let traffic = [recording.from_client, recording.from_server].concat();
+        assert!(!String::from_utf8_lossy(&traffic).contains("the new password"));
+    }
 }
 
 #[tokio::test]

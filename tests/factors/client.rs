@@ -1,11 +1,12 @@
 //! Step-up for tunnels, and the administrator's reset.
 
+use std::fs;
 use std::time::Duration;
 
 use rollcall_protocol::methods::{Demand, TOTP};
-use rollcall_protocol::settings::RealmSettings;
+use rollcall_protocol::settings::{LoginMode, OwnLogin, RealmSettings};
 use rollcall_tests::keys::KeyType;
-use rollcall_tests::{Process, Visitor, eventually};
+use rollcall_tests::{Process, Visitor, eventually, settings};
 
 use crate::computers::{Computer, Echo, World, reach, try_reach};
 use crate::support::{HOUR, Phone, after_password, age_proofs, steps};
@@ -52,6 +53,33 @@ async fn a_tunnel_needs_the_factor_and_closes_when_that_grows_stale() {
     let mut times: Vec<_> = world.realm.rows().await.iter().map(|row| row.proved_ms[TOTP]).collect();
     times.sort_unstable();
     assert_eq!(times[1], times[2], "handing a proof along does not renew it");
+}
+
+#[tokio::test]
+async fn exec_opens_a_browser_for_the_factor_and_waits_for_it() {
+    let patient = |realm: &mut RealmSettings| realm.sessions.check_in_timeout = HOUR;
+    let (mut world, echo) = (World::start_with(1, 1, patient).await, Echo::start().await);
+    let (db, mut computer) = (world.tcp_app("db", echo.port).await, world.signed_on("alice").await);
+    let login = Some(OwnLogin { mode: LoginMode::Native, admins_only: false });
+    world.realm.change_app(&db.app, |app| settings::proxy(app).login = login).await;
+    let (password, link, opener) = (computer.path("password"), computer.path("link"), computer.path("browser"));
+    fs::write(&password, "swordfish").unwrap();
+    computer.run(&format!("password set db --account app --password-file {}", password.display())).await.ok();
+    world.realm.change_app(&db.app, |app| app.require = Some(Demand::any_of(&[TOTP], Some(HOUR)))).await;
+    let exec = "exec db --env SECRET -- printenv SECRET";
+    computer.run(exec).await.fails(REFUSED, "run rollcall open apps/db");
+
+    fs::write(&opener, format!("echo \"$1\" >{}", link.display())).unwrap();
+    computer.environment.push(("BROWSER", format!("sh {}", opener.display())));
+    let (mut exec, browser) = (Process::spawn(&mut computer.command(exec)), Visitor::new());
+    eventually("a browser is started", async || fs::read_to_string(&link).is_ok_and(|link| link.ends_with('\n'))).await;
+    let mut page = browser.open(fs::read_to_string(&link).unwrap().trim()).await;
+    if page.body.contains("Continue as") {
+        page = browser.submit(&page, &[]).await;
+    }
+    assert!(!exec.output().contains("swordfish"));
+    Phone::enrol_at(&browser, &page).await;
+    assert!(exec.wait().await.success() && exec.output().ends_with("swordfish\n"));
 }
 
 #[tokio::test]

@@ -11,7 +11,7 @@ mod output;
 mod sample_app;
 mod up;
 
-use std::process::ExitCode;
+use std::process::{ExitCode, exit};
 
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -30,6 +30,14 @@ enum Command {
     Login(client::login::Args),
     Status(client::status::Args),
     Connect(client::connect::Args),
+    Exec(Box<client::native::exec::Args>),
+    Autotype(client::native::autotype::Args),
+    /// Store, list and remove your accounts in the apps that `exec` logs you in to
+    #[command(subcommand)]
+    Password(client::native::password::Command),
+    /// The step between `exec` and a program that gets a terminal of its own
+    #[command(hide = true, name = rollcall_client::program::ON_TERMINAL)]
+    OnTerminal(client::native::exec::OnTerminal),
     Open(client::open::Args),
     Logout(client::logout::Args),
     /// Make, list and revoke personal tokens, with which your scripts call apps
@@ -107,6 +115,10 @@ async fn run(command: Command) -> Result<(), Failure> {
         Command::Login(args) => client::login::run(args).await.map_err(client::failure),
         Command::Status(args) => client::status::run(args).await.map_err(client::failure),
         Command::Connect(args) => client::connect::run(args).await.map_err(client::failure),
+        Command::Exec(args) => exit(client::native::exec::run(*args).await.map_err(client::failure)?.into()),
+        Command::OnTerminal(args) => exit(client::native::exec::on_terminal(&args).into()),
+        Command::Autotype(args) => client::native::autotype::run(args).await.map_err(client::failure),
+        Command::Password(command) => client::native::password::run(command).await.map_err(client::failure),
         Command::Open(args) => client::open::run(args).await.map_err(client::failure),
         Command::Logout(args) => client::logout::run(args).await.map_err(client::failure),
         Command::Token(command) => client::tokens::run(command).await.map_err(client::failure),

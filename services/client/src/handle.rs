@@ -12,7 +12,9 @@ use tokio::io::BufReader;
 use url::Url;
 
 use crate::across::Delegation;
+use crate::desktop::{Autotype, Progress};
 use crate::messages::{Pass, Question, receive, send};
+use crate::platform::LocalStream;
 use crate::{Error, Home, Kind, Record, Status, platform};
 
 /// Longer than an agent waits for the realm.
@@ -68,6 +70,17 @@ impl Agent {
         self.ask(&Question::Delegate { receiver: receiver.to_owned(), permissions: permissions.to_vec() }).await
     }
 
+    /// Returns the last step, and reports those before it. The agent stops watching when this is dropped.
+    pub async fn autotype(&self, order: &Autotype, report: fn(Progress)) -> Result<Progress, Error> {
+        let mut stream = self.put(&Question::Autotype(order.clone())).await?;
+        loop {
+            match self.next_answer(&mut stream).await? {
+                last @ (Progress::Rejected | Progress::Finished) => return Ok(last),
+                progress => report(progress),
+            }
+        }
+    }
+
     pub(crate) async fn enter(&self, app: &str) -> Result<Pass, Error> {
         self.ask(&Question::Enter(app.to_owned())).await
     }
@@ -78,10 +91,18 @@ impl Agent {
     }
 
     async fn exchange<T: DeserializeOwned>(&self, question: &Question) -> Result<T, Error> {
+        self.next_answer(&mut self.put(question).await?).await
+    }
+
+    async fn put(&self, question: &Question) -> Result<BufReader<LocalStream>, Error> {
         let stream = platform::connect_locally(self.home.folder(), &self.record.socket_name()).await;
         let mut stream = BufReader::new(stream.map_err(|_| self.gone())?);
         send(&mut stream, question).await.map_err(|_| self.gone())?;
-        receive::<Result<T, Error>>(&mut stream).await?.ok_or_else(|| self.gone())?
+        Ok(stream)
+    }
+
+    async fn next_answer<T: DeserializeOwned>(&self, stream: &mut BufReader<LocalStream>) -> Result<T, Error> {
+        receive::<Result<T, Error>>(stream).await?.ok_or_else(|| self.gone())?
     }
 
     fn gone(&self) -> Error {

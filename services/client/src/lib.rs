@@ -4,13 +4,17 @@ mod across;
 pub mod agent;
 mod api;
 mod approval;
+pub mod desktop;
 mod error;
 mod handle;
 mod home;
 pub mod launch;
 mod loopback;
 mod messages;
+pub mod passwords;
+mod placeholders;
 pub mod platform;
+pub mod program;
 mod sign_on;
 pub mod tunnels;
 

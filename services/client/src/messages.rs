@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use url::Url;
 
+use crate::desktop::Autotype;
 use crate::{Error, RealmAddress, Record};
 
 const MAX_LINE_BYTES: u64 = 32 << 20;
@@ -70,6 +71,8 @@ pub(crate) enum Question {
         receiver: String,
         permissions: Vec<String>,
     },
+    /// Answered with each `Progress`.
+    Autotype(Autotype),
     LogOut,
     /// Answered, with the reason, when the sign-on ends.
     Watch,

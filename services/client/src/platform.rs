@@ -1,16 +1,20 @@
-//! All that differs between operating systems. This is Linux's.
+//! What differs between operating systems, but for terminals, signals and windows. This is Linux's.
 
 use std::fs::{DirBuilder, File};
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal, Seek, Write};
 use std::net::{IpAddr, SocketAddr};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use rustix::fs::OFlags;
+use rustix::fs::{MemfdFlags, OFlags};
 use rustix::process::{DumpableBehavior, geteuid};
 pub(crate) use tokio::net::{UnixListener as LocalListener, UnixStream as LocalStream};
+
+/// It stays right when an upgrade replaces the file.
+pub(crate) const OWN_EXECUTABLE: &str = "/proc/self/exe";
+const MAX_ANCESTORS: usize = 64;
 
 /// Where the client's state is when `ROLLCALL_HOME` is not set.
 pub(crate) fn default_home() -> Option<PathBuf> {
@@ -30,6 +34,40 @@ pub(crate) fn make_private_folder(path: &Path) -> io::Result<()> {
 /// A new file that only this user can read. An existing one is an error.
 pub fn create_private_file(path: &Path) -> io::Result<File> {
     File::options().write(true).create_new(true).mode(0o600).open(path)
+}
+
+/// A private file that is on no disk and ends with its last holder, and its path for programs started while it is open.
+pub(crate) fn file_to_inherit(contents: &[u8]) -> io::Result<(File, String)> {
+    let mut file = File::from(rustix::fs::memfd_create("rollcall", MemfdFlags::empty())?);
+    file.set_permissions(PermissionsExt::from_mode(0o600))?;
+    file.write_all(contents)?;
+    file.rewind()?;
+    let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+    Ok((file, path))
+}
+
+/// `None` for a process that has ended, or that this user may not look at.
+pub(crate) fn program_of(process: u32) -> Option<PathBuf> {
+    std::fs::read_link(format!("/proc/{process}/exe")).ok()
+}
+
+/// Whether a process is this user's and runs this very file, whatever it calls itself.
+pub(crate) fn is_own_run_of(process: u32, program: &Path) -> bool {
+    let identity = |path: &Path| std::fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+    let folder = PathBuf::from(format!("/proc/{process}"));
+    std::fs::metadata(&folder).is_ok_and(|folder| folder.uid() == geteuid().as_raw())
+        && identity(program).is_some_and(|program| identity(&folder.join("exe")) == Some(program))
+}
+
+/// A process counts as its own descendant.
+pub(crate) fn descends_from(process: u32, ancestor: u32) -> bool {
+    let parent = |child: &u32| process_status(*child, "PPid")?.parse::<u32>().ok().filter(|parent| *parent != 0);
+    std::iter::successors(Some(process), parent).take(MAX_ANCESTORS).any(|one| one == ancestor)
+}
+
+pub(crate) fn process_status(process: u32, field: &str) -> Option<String> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    status.lines().find_map(|line| Some(line.strip_prefix(field)?.strip_prefix(':')?.trim().to_owned()))
 }
 
 pub(crate) fn listen_locally(folder: &Path, name: &str) -> io::Result<LocalListener> {

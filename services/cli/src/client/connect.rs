@@ -57,7 +57,7 @@ pub(crate) async fn run(args: Args) -> Outcome {
     }
 }
 
-fn loopback_address(text: &str) -> Result<SocketAddr, &'static str> {
+pub(super) fn loopback_address(text: &str) -> Result<SocketAddr, &'static str> {
     let port = text.strip_prefix("localhost:").or(text.strip_prefix(':')).unwrap_or(text);
     let address = port.parse().map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port))).or_else(|_| text.parse());
     let address: SocketAddr = address.map_err(|_| "write a port, or an address such as 127.0.0.1:5432")?;

@@ -14,6 +14,7 @@ pub(crate) mod factors;
 pub(crate) mod keys;
 pub(crate) mod login;
 pub(crate) mod logout;
+pub(crate) mod native;
 pub(crate) mod open;
 pub(crate) mod periods;
 pub(crate) mod realm_key;

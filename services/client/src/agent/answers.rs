@@ -54,6 +54,7 @@ async fn answer(state: Arc<State>, stream: LocalStream) -> Result<(), Error> {
         Ok(Some(Question::Delegate { receiver, permissions })) => {
             send(stream, &state.delegate(&receiver, &permissions).await).await
         }
+        Ok(Some(Question::Autotype(order))) => super::autotype::serve(&state, &order, stream.get_mut()).await,
         Ok(Some(Question::LogOut)) => send(stream, &state.sign_out(None).await).await,
         Ok(Some(Question::Watch)) => tokio::select! {
             reason = state.ended.wait() => send(stream, &Err::<(), _>(crate::handle::ended(&state.record, reason))).await,

@@ -1,6 +1,7 @@
 //! The agent: one background process for each sign-on. Its keys are in its memory alone, and end with it.
 
 mod answers;
+mod autotype;
 mod delegating;
 mod parent;
 mod presence;

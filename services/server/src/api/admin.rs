@@ -34,10 +34,7 @@ impl<'a> Admin<'a> {
     /// For a client, whose request must be no replay.
     pub(super) async fn new(server: &'a Server, live: Live, nonce: &[u8]) -> Result<Self, Refusal> {
         let Self { live, .. } = Self::of(server, live)?;
-        // By then the counter has moved on too far, or the sign-on has ended.
-        let remember_for = SPENT_FOR + live.realm.settings().sessions.check_in_timeout * 4;
-        let once = spend(Commit::default(), &[&live.id.0, nonce].concat(), remember_for);
-        server.writer.commit(once).await.map_err(Failure::from)?.ok_or(Failure::Spent)?;
+        spend_nonce(server, &live, nonce).await?;
         server.view.catch_up().await.map_err(Failure::from)?;
         Ok(Self { server, live })
     }
@@ -45,6 +42,15 @@ impl<'a> Admin<'a> {
     pub(crate) fn live(&self) -> &Live {
         &self.live
     }
+}
+
+/// Fails for a request that any replica has seen before.
+pub(super) async fn spend_nonce(server: &Server, live: &Live, nonce: &[u8]) -> Result<(), Refusal> {
+    // By then the counter has moved on too far, or the sign-on has ended.
+    let remember_for = SPENT_FOR + live.realm.settings().sessions.check_in_timeout * 4;
+    let once = spend(Commit::default(), &[&live.id.0, nonce].concat(), remember_for);
+    server.writer.commit(once).await.map_err(Failure::from)?.ok_or(Failure::Spent)?;
+    Ok(())
 }
 
 pub(super) fn names_user(selection: &Selection, username: &str, subject: &str) -> bool {

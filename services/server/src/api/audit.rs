@@ -83,7 +83,9 @@ fn describe(action: &Action) -> Option<(&'static str, String)> {
         Action::RevokeCertificates(selection) => ("cert.revoke", chosen(selection)),
         Action::ListTokens(selection) => ("tokens.list", chosen(selection)),
         Action::RevokeTokens(selection) => ("tokens.revoke", chosen(selection)),
-        Action::CreateToken(_) | Action::ListOwnTokens(_) | Action::RevokeOwnToken(_) => return None,
+        Action::CreateToken(_) | Action::ListOwnTokens(_) | Action::RevokeOwnToken(_) | Action::Native(_) => {
+            return None;
+        }
         Action::SearchAudit(query) => ("audit", fields(&[("user", &query.user), ("app", &query.app)])),
         Action::Explain(query) => ("policy.show", fields(&[("user", &query.user), ("app", &query.app)])),
         Action::Examine(app) => ("doctor", fields(&[("app", app)])),

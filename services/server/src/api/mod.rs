@@ -11,6 +11,7 @@ mod doctor;
 mod explain;
 mod factors;
 mod keys;
+mod native;
 mod periods;
 mod session;
 mod sign_on;

@@ -106,9 +106,7 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
         }
         // However old it is, it can end only the sign-on whose owner once asked for that.
         Action::SignOut(Empty {}) => server.end(id, Cause::LoggedOut).await.map(|_| Outcome::SignedOut(Empty {}))?,
-        Action::Describe(Empty {}) => {
-            live().await.map(|live| Outcome::Description(server.describe(&live.realm, &live.user)))?
-        }
+        Action::Describe(Empty {}) => Outcome::Description(super::native::describe(server, &live().await?).await),
         Action::Enter(app) => {
             let live = live().await?;
             let (app, settings) = usable(visit, &live, app).await?;
@@ -146,6 +144,9 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
         }
         Action::ListOwnTokens(Empty {}) => Outcome::Tokens(tokens::list_own(server, &live().await?).await?),
         Action::RevokeOwnToken(chosen) => Outcome::Tokens(tokens::revoke_own(server, &live().await?, chosen).await?),
+        Action::Native(asked) => {
+            Outcome::Native(super::native::serve(server, &live().await?, asked, &request.nonce).await?)
+        }
         action => admin().await?.perform(visit, action).await?,
     })
 }
