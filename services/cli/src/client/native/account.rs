@@ -130,5 +130,5 @@ async fn ask_line(question: String) -> Result<String, Error> {
 }
 
 fn unanswered<Cause>(_: Cause) -> Error {
-    invalid("no answer came from a terminal; use rollcall password set with --account and --password-file")
+    invalid("no answer was given; in a script, use rollcall password set with --account and --password-file")
 }

@@ -159,7 +159,7 @@ impl Job<'_> {
                 return Ok(ending.code);
             }
             if account::can_ask() {
-                tell("with a new password, the program is run again; Ctrl-C leaves it at this");
+                tell("the login failed; give a new password and the program is run again, or press Ctrl-C");
             }
             let renewed = async {
                 account::usable(&self.passwords, Some(name)).await?;
