@@ -58,19 +58,21 @@ async fn the_portal_shows_summaries_and_leads_to_a_legacy_login_and_the_console(
         let agent = json!({"userAgent": "Chromium", "acceptLanguage": language});
         browser.dev_tools("Emulation.setUserAgentOverride", agent).await;
     };
-    browser.resize(560, 640).await;
+    browser.resize(560, 680).await;
     for (language, words) in [("zh", "用户名"), ("en", "Username")] {
         speak(language).await;
-        browser.open(printed(&demo, "Wiki")).await;
+        browser.open(printed(&demo, "Wiki") + "welcome").await;
         browser.wait_for_text(words).await;
         browser.screenshot_as(&format!("login-{language}")).await;
     }
     browser.log_in(&printed(&demo, "Username"), &printed(&demo, "Password")).await;
-    for (app, path) in [("Wiki", "handbook/travel"), ("Wiki", "guides/on-call"), ("Notes", "monday")] {
+    for (app, path) in
+        [("Wiki", "handbook/travel"), ("Wiki", "guides/on-call"), ("Notes", "monday"), ("Notes", "ideas")]
+    {
         browser.open(printed(&demo, app) + path).await;
     }
 
-    browser.resize(1200, 680).await;
+    browser.resize(1200, 640).await;
     browser.open(&realm).await;
     for app in ["wiki", "notes"] {
         click(&format!("button[value='default/{app}']")).await;
@@ -84,11 +86,25 @@ async fn the_portal_shows_summaries_and_leads_to_a_legacy_login_and_the_console(
     click("summary").await;
     browser.wait_for_text("rollcall connect default/echo --listen").await;
     browser.prefer_scheme("dark").await;
-    browser.resize(1200, 860).await;
+    browser.resize(1200, 780).await;
     browser.screenshot_as("portal-dark").await;
-    browser.prefer_scheme("light").await;
-    browser.resize(390, 1100).await;
-    browser.screenshot_as("portal-phone").await;
+
+    click("a[href='/admin']").await;
+    browser.wait_for_text("Overview").await;
+    browser.open(printed(&demo, "Ledger")).await;
+    browser.wait_for_text("Your account is needed").await;
+    browser.log_in(&printed(&demo, "Account"), &printed(&demo, "Its password")).await;
+    browser.wait_for_text("Welcome, a.example").await;
+
+    browser.open(format!("{realm}logout")).await;
+    browser.submit().await;
+    eventually("Ledger asks for the realm's login again", async || {
+        browser.open(printed(&demo, "Ledger")).await;
+        browser.url().await.starts_with(&realm)
+    })
+    .await;
+    browser.log_in(&printed(&demo, "Username"), &printed(&demo, "Password")).await;
+    browser.wait_for_text("Welcome, a.example").await;
 }
 
 #[tokio::test]

@@ -96,8 +96,8 @@ async fn summary(State(app): State<Arc<SampleApp>>, headers: HeaderMap) -> Json<
     let (user, visits) = (decoded(&headers, USER), lock(&app.visits));
     let own: Vec<_> = visits.iter().filter(|visit| Some(&visit.user) == user.as_ref()).collect();
     let line = |visit: &&Visit| match clock::now().since(visit.at).as_secs() / 60 {
-        0 => format!("{}, just now", visit.path),
-        minutes => format!("{}, {minutes} min ago", visit.path),
+        0 => format!("{} · just now", visit.path),
+        minutes => format!("{} · {minutes} min ago", visit.path),
     };
     let lines: Vec<_> = own.iter().take(VISITS_LISTED).map(line).collect();
     let lines = if own.is_empty() { vec![format!("Open {}, and then come back.", app.name)] } else { lines };

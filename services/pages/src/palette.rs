@@ -20,11 +20,18 @@ pub(crate) fn hex([red, green, blue]: Color) -> String {
 
 /// `color`, moved towards black or white no further than it must be.
 fn readable(color: Color, ground: Color, extreme: u8) -> Color {
-    let mixed = |percent: u8| {
-        let share = f64::from(percent) / 100.0;
-        color.map(|part| (f64::from(part) * (1.0 - share) + f64::from(extreme) * share).round() as u8)
-    };
-    (0..100).map(mixed).find(|mixed| contrast(*mixed, ground) >= READABLE).unwrap_or([extreme; 3])
+    // White alone would wash it out, so the way there leads past the brightest colour of the same hue.
+    let peak = f64::from(color.into_iter().max().unwrap_or_default().max(1));
+    let vivid = color.map(|part| (f64::from(part) * f64::from(extreme) / peak) as u8);
+    let mut way = blend(color, vivid).chain(blend(vivid, [extreme; 3]));
+    way.find(|step| contrast(*step, ground) >= READABLE).unwrap_or([extreme; 3])
+}
+
+fn blend([red, green, blue]: Color, [to_red, to_green, to_blue]: Color) -> impl Iterator<Item = Color> {
+    (0..100).map(|percent| f64::from(percent) / 100.0).map(move |share| {
+        let mix = |from: u8, to: u8| (f64::from(from) * (1.0 - share) + f64::from(to) * share).round() as u8;
+        [mix(red, to_red), mix(green, to_green), mix(blue, to_blue)]
+    })
 }
 
 fn contrast(one: Color, other: Color) -> f64 {

@@ -4,7 +4,8 @@ use rollcall_pages::t;
 use rollcall_policy::Decision;
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::AppId;
-use rollcall_protocol::settings::{AppSettings, Icon};
+use rollcall_protocol::origin::is_loopback_host;
+use rollcall_protocol::settings::{AppSettings, Icon, LoginMode};
 use rollcall_protocol::status::FilterCounts;
 use rollcall_runtime::clock;
 
@@ -18,6 +19,7 @@ pub(super) const MAX_SUMMARIES: usize = 32;
 /// Of `portal.css`.
 const HUES: u8 = 6;
 const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
+const PORT_SHIFT: u16 = 10_000;
 
 pub(super) struct Tile<'a> {
     pub id: &'a AppId,
@@ -69,7 +71,7 @@ fn reach(live: &Live, id: &AppId, app: &AppSettings) -> Reach {
     };
     let open_port = app.filter.as_ref().and_then(|filter| filter.by_address?.port);
     Reach::Tunnel {
-        local_port: if port < FIRST_UNPRIVILEGED_PORT { 10_000 + port } else { port },
+        local_port: local_port(app.url.host_str().unwrap_or_default(), port),
         by_address: open_port.map(|port| format!("{}:{port}", app.url.host_str().unwrap_or_default())),
     }
 }
@@ -95,7 +97,17 @@ fn caveat(decision: &Decision, filters: Option<FilterCounts>) -> Option<Caveat> 
     }
 }
 
+/// The app's own port, unless that needs root, or the app's filter has it on this very machine.
+fn local_port(host: &str, port: u16) -> u16 {
+    let is_usable = port >= FIRST_UNPRIVILEGED_PORT && !is_loopback_host(host);
+    if is_usable { port } else { port.checked_add(PORT_SHIFT).unwrap_or_else(|| port - PORT_SHIFT) }
+}
+
 impl Tile<'_> {
+    pub(super) fn hands_over_password(&self) -> bool {
+        self.app.own_login().is_some_and(|login| login.mode == LoginMode::Native)
+    }
+
     pub(super) fn is_unavailable(&self) -> bool {
         self.caveat.as_ref().is_some_and(|caveat| caveat.is_unavailable)
     }
@@ -126,5 +138,16 @@ impl Tile<'_> {
     pub(super) fn hue(&self) -> u8 {
         let [first, ..] = crypto::sha256(self.id.as_str().as_bytes());
         first % HUES
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_suggested_port_is_one_that_the_user_can_listen_on() {
+        let apps = [("db.example.com", 5432), ("shell.example.com", 22), ("db.localhost", 5432), ("127.0.0.1", 60_000)];
+        assert_eq!(apps.map(|(host, port)| local_port(host, port)), [5432, 10_022, 15_432, 50_000]);
     }
 }
