@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use rollcall_signcryption::{Answer, Error, Evidence, Multiplications, Offer, Request, SecretKey, Share, Terms};
 
-const ROUNDS: usize = 1001;
+const ROUNDS: usize = if cfg!(debug_assertions) { 41 } else { 1001 };
 const KEY_DOCUMENT: [u8; 400] = [0; 400];
 
 #[derive(Default)]
