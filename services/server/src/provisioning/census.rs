@@ -8,6 +8,7 @@ use rollcall_protocol::credentials::is_service_account;
 use rollcall_provisioning::Evidence;
 
 use crate::realm::Realm;
+use crate::server::Server;
 
 /// Half of what a remote store allows for requests, which must not wait for this.
 const READS_AT_ONCE: usize = rollcall_identity::CALLS_AT_ONCE / 2;
@@ -41,8 +42,12 @@ impl Census {
             .filter_map(|reading| if let Reading::Present(user) = reading { Some(user) } else { None })
     }
 
-    pub(super) async fn add_subjects(&mut self, realm: &Realm, mut subjects: BTreeSet<String>) {
+    pub(super) async fn add_subjects(&mut self, server: &Server, realm: &Realm, mut subjects: BTreeSet<String>) {
         subjects.retain(|subject| !self.readings.contains_key(subject) && !is_service_account(subject));
+        let (foreign, subjects): (Vec<_>, Vec<_>) = subjects.into_iter().partition(|it| is_foreign(realm, it));
+        for subject in foreign {
+            self.add_foreign(server, realm, subject).await;
+        }
         let read = |subject: String| async move { (realm.directory.read(&subject).await, subject) };
         let mut readings = futures::stream::iter(subjects).map(read).buffer_unordered(READS_AT_ONCE);
         while let Some((reading, subject)) = readings.next().await {
@@ -81,6 +86,17 @@ impl Census {
         }
     }
 
+    /// All that is known of another realm's user is in their latest sign-on. With none, nothing is decided about them.
+    async fn add_foreign(&mut self, server: &Server, realm: &Realm, subject: String) {
+        let latest = server
+            .view
+            .read(|table| table.rows_of(&subject).map(|(_, row)| row.sign_on.clone()).max_by_key(|row| row.created_ms));
+        let Some(row) = latest else { return };
+        if let Ok(Some(user)) = realm.user_of(&row).await {
+            self.note(subject, Ok(Reading::Present(user)));
+        }
+    }
+
     fn note(&mut self, subject: String, reading: Result<Reading, Error>) {
         match reading {
             Ok(reading) => {
@@ -95,4 +111,9 @@ impl Census {
             }
         }
     }
+}
+
+fn is_foreign(realm: &Realm, subject: &str) -> bool {
+    let mut trusted = realm.settings().across_realms.iter().flat_map(|across| &across.trust);
+    trusted.any(|other| subject.starts_with(&other.qualify("")))
 }

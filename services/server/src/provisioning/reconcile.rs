@@ -57,7 +57,9 @@ async fn step(server: &Server, rounds: &mut HashMap<AppId, Round>) -> Result<(),
     let apps = Vec::from_iter(realm.settings().apps.iter().filter(|(_, app)| app.active_provisioning().is_some()));
 
     let mut changed = Census::default();
-    changed.add_subjects(&realm, server.view.change(|table| table.accounts.changed_users.drain().collect())).await;
+    changed
+        .add_subjects(server, &realm, server.view.change(|table| table.accounts.changed_users.drain().collect()))
+        .await;
     changed.confirm(&realm).await;
     for app in apps.iter().filter(|_| !changed.readings.is_empty() || !changed.unread_stores.is_empty()) {
         // A few users are no evidence of how their store is doing, and say nothing of who else is blocked.
@@ -100,7 +102,7 @@ async fn everyone(server: &Server, realm: &Realm, apps: &[App<'_>]) -> Census {
         let owners = apps.iter().flat_map(|(id, _)| table.accounts.of(id.as_str()).owners().cloned());
         owners.chain(table.subjects_from("")).collect::<BTreeSet<_>>()
     });
-    census.add_subjects(realm, known).await;
+    census.add_subjects(server, realm, known).await;
     census.add_names(realm, apps.iter().flat_map(|(_, app)| app.audience.users.iter().cloned()).collect()).await;
     census.confirm(realm).await;
     census
