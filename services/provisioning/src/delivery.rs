@@ -64,6 +64,8 @@ impl Change {
 
 /// The account stays pending if it has changed again meanwhile.
 pub fn acknowledge(register: &Register, change: &Change, receipt: &Receipt) -> Option<Edit> {
+    // The name may have passed to another account since.
+    register.named(&change.account)?.provision.as_ref().filter(|provision| provision.id == change.id)?;
     amend(register, &change.account, |provision| {
         (provision.acknowledged, provision.remote_id) = (Some(change.wanted.clone()), receipt.remote_id.clone());
         if change.wanted.name == change.account {

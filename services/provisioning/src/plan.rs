@@ -49,16 +49,16 @@ impl Planner<'_> {
         let is_other = |account: &&AccountRecord| Slot::of(&account.name) != Slot::of(&held.name);
         let mut others: Vec<_> = self.register.owned_by(&user.subject).filter(is_other).cloned().collect();
         let mut edits = Vec::new();
-        let mut account = match self.register.named(&held.name) {
-            Some(account) => account.clone(),
-            None => match take_renamed(&mut others) {
-                Some(renamed) => {
-                    edits.push(self.register.remove(&renamed.name));
-                    remembering_name(renamed)
-                }
-                None if self.register.len() >= MAX_ACCOUNTS => return Err(Obstacle::Full),
-                None => AccountRecord { subject: user.subject.clone(), ..AccountRecord::default() },
-            },
+        let existing = self.register.named(&held.name);
+        let is_free = existing.is_none_or(|account| !account.linked && account.provision.is_none());
+        let mut account = match (is_free.then(|| take_renamed(&mut others)).flatten(), existing) {
+            (Some(renamed), _) => {
+                edits.extend(self.vacate(&renamed));
+                remembering_name(renamed)
+            }
+            (None, Some(account)) => account.clone(),
+            (None, None) if self.register.len() >= MAX_ACCOUNTS => return Err(Obstacle::Full),
+            (None, None) => AccountRecord { subject: user.subject.clone(), ..AccountRecord::default() },
         };
         (account.name, account.username) = (held.name.clone(), user.username.clone());
         if let Some(settings) = self.app.active_provisioning() {
@@ -70,6 +70,16 @@ impl Planner<'_> {
         let accounts = others.into_iter().map(|other| self.deactivated(other)).chain([account]);
         edits.extend(accounts.filter_map(|account| self.register.put(account)));
         Ok(edits)
+    }
+
+    /// An account remembers one former name. If it has one already, the app may know it by either, so this one stays taken.
+    fn vacate(&self, renamed: &AccountRecord) -> Option<Edit> {
+        match &renamed.provision {
+            Some(provision) if !provision.former_name.is_empty() => {
+                self.register.put(AccountRecord { provision: None, ..renamed.clone() })
+            }
+            _ => Some(self.register.remove(&renamed.name)),
+        }
     }
 
     fn profile(&self, user: &User, held: HeldAccount, account: &AccountRecord) -> AccountProfile {

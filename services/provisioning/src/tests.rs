@@ -130,6 +130,21 @@ fn a_name_is_nobody_elses_until_the_app_has_let_go_of_it() {
 }
 
 #[test]
+fn a_name_that_the_app_may_have_taken_stays_its_owners_through_a_second_rename() {
+    let (mut world, named) = (World::new(), |name| [Reading::Present(user(0, name, &["staff"]))]);
+    world.settle(&named("a"));
+    world.reconcile(&named("b"));
+    let unanswered = world.pending().remove(0);
+    world.reconcile(&named("c"));
+    world.acknowledge(&unanswered);
+    for name in ["a", "b", "c"] {
+        assert!(account_of(&world.app, &world.register, &user(1, name, &["staff"])).is_err(), "{name}");
+    }
+    world.reconcile(&named("b"));
+    assert_eq!(Vec::from_iter(world.pending().into_iter().map(|change| change.id)), [unanswered.id]);
+}
+
+#[test]
 fn an_import_moves_no_account_and_keeps_no_role_that_a_rule_gave() {
     let (mut world, ada, bob) = (World::new(), user(0, "a", &["staff", "editors"]), user(1, "b", &["staff"]));
     let readings = [Reading::Present(ada.clone())];
