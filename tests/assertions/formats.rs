@@ -27,14 +27,15 @@ impl Site {
             ["sso", "wiki", "blog"].map(|name| format!("http://{name}.localhost:{}", free_port()));
         let hash = rollcall_identity::hash_password(PASSWORD);
         let user = |username: &str, groups: Vec<String>, desk: &str| {
+            let groups =
+                [["staff", "app-editors", "app-secret", "payroll"].map(String::from).to_vec(), groups].concat();
             json!({
                 "username": username, "name": NAME, "email": "zoe@example.com", "passwordHash": hash.expose(),
-                "groups": [["staff", "app-editors", "app-secret", "payroll"].map(String::from).to_vec(), groups].concat(),
-                "attributes": {"desk": desk, "salary": "100", "aud": "elsewhere"},
+                "groups": groups, "attributes": {"desk": desk, "salary": "100", "aud": "elsewhere"},
             })
         };
         let many = (0..150).map(|number| format!("app-editors-{number:x>60}")).collect();
-        let users = [user("zoe", vec![], "4"), user("joiner", many, "4"), user("wordy", vec![], &"x".repeat(1000))];
+        let users = [user("zoe", vec![], "4"), user("joiner", many, "4"), user("wordy", vec![], &"x".repeat(3000))];
         let app = |name: &str, url: &str, format: &str, max_bytes: u16| {
             format!(
                 "---\napiVersion: rollcall.dev/v1alpha1\nkind: ProtectedApp\nmetadata: {{name: {name}}}

@@ -71,6 +71,16 @@ fn the_longest_list_of_favourites_is_restored() {
     assert_eq!(wait(target.get(&key)).unwrap().unwrap().value, longest);
 }
 
+#[test]
+fn a_tree_of_periods_is_restored_and_visits_under_way_are_not() {
+    let (source, target) = (store_with(&Records::new()), store_with(&Records::new()));
+    let tree = stored::encode(&stored::PeriodTree { root: None, halved_ms: NOW.0 });
+    let commit = Commit::default().put("periods/docs/wiki", tree.clone(), None).put("visits/docs/wiki", vec![1], None);
+    wait(source.commit(commit)).unwrap();
+    assert_eq!(wait(wait(Entries::read(&source)).unwrap().restore(&target, NOW)).unwrap(), 1);
+    assert_eq!(wait(target.get("periods/docs/wiki")).unwrap().unwrap().value, tree);
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..ProptestConfig::default() })]
 
