@@ -41,7 +41,7 @@ async fn replicas_learn_each_visit_once_keep_the_tree_and_filters_follow_it() {
     let second = world.realm.filter_with(&wiki, free_port(), &ports[1..], &[]).await;
     let (root, alice) = (world.signed_on("root").await, world.signed_on("alice").await);
     alice.run("admin periods wiki").await.fails(5, "not an administrator");
-    root.run("admin periods wki").await.fails(1, "no app of that name");
+    root.run("admin periods wki").await.fails(3, "no app of that name");
     assert!(root.run("admin periods wiki").await.ok().contains("30m (default)"));
 
     // Each filter sees one request of each visit, and tells a server of its own.

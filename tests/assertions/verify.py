@@ -1,4 +1,4 @@
-"""Checks an identity token as an app would: `verify.py FORMAT TOKEN KEYS ISSUER AUDIENCE`. Prints what it says."""
+"""Checks an identity token as an app would: `verify.py FORMAT TOKEN KEYS REALM AUDIENCE`. Prints what it says."""
 
 import base64
 import json
@@ -9,14 +9,14 @@ from onelogin.saml2.utils import OneLogin_Saml2_Utils as Utils
 from onelogin.saml2.xml_utils import OneLogin_Saml2_XML as XML
 
 
-def jwt(token, keys, issuer, audience):
-    wanted = {"iss": {"essential": True, "value": issuer}, "aud": {"essential": True, "value": audience}}
+def jwt(token, keys, realm, audience):
+    wanted = {"iss": {"essential": True, "value": realm}, "aud": {"essential": True, "value": audience}}
     claims = JsonWebToken(["ES256"]).decode(token, JsonWebKey.import_key_set(json.loads(keys)), claims_options=wanted)
     claims.validate()
     return claims
 
 
-def saml(token, certificate, issuer, audience):
+def saml(token, certificate, realm, audience):
     root = XML.validate_xml(base64.b64decode(token, validate=True), "saml-schema-assertion-2.0.xsd", True)
     if isinstance(root, str):
         raise ValueError(root)
@@ -30,7 +30,7 @@ def saml(token, certificate, issuer, audience):
     start, end = (Utils.parse_SAML_to_time(conditions.get(name)) for name in ["NotBefore", "NotOnOrAfter"])
     if not start <= Utils.now() < end:
         raise ValueError("not valid now")
-    if [one("saml:Issuer").text, one("saml:Conditions/*/saml:Audience").text] != [issuer, audience]:
+    if [one("saml:Issuer").text, one("saml:Conditions/*/saml:Audience").text] != [f"{realm}/saml/metadata", audience]:
         raise ValueError("another issuer or audience")
     attributes = XML.query(root, "/saml:Assertion/saml:AttributeStatement/saml:Attribute")
     decision = one("saml:AuthzDecisionStatement")
