@@ -29,7 +29,7 @@ impl Admin<'_> {
         };
         Ok(Periods {
             app: app.to_string(),
-            time_zone: "UTC".into(),
+            time_zone: settings.time_zone.clone(),
             open_visits: ledger.open_visits() as u64,
             lines: tree.lines(&settings.identity_cache).into_iter().map(line).collect(),
         })
