@@ -170,6 +170,22 @@ rules:
     verbs: [get]
 
 ---
+# Source: rollcall/templates/rbac-server.yaml
+# Bound nowhere. A namespace's owner binds it to a realm's servers, so that the realm's admins can register apps there.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: rollcall-app-registrar
+  labels:
+    app.kubernetes.io/name: rollcall
+    app.kubernetes.io/instance: rollcall
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - apiGroups: [rollcall.dev]
+    resources: [protectedapps]
+    verbs: [create]
+
+---
 # Source: rollcall/templates/rbac-operator.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

@@ -39,7 +39,7 @@ spec:
             description: The realm's users, its address and how long its sign-ons last.
             properties:
               admins:
-                description: Who may list and end sign-ons, and issue certificates. By default nobody.
+                description: Who may use the console at /admin, and `rollcall admin`. By default nobody.
                 nullable: true
                 properties:
                   groups:
@@ -88,6 +88,14 @@ spec:
                 maxItems: 256
                 nullable: true
                 type: array
+              askForSecondFactor:
+                description: "When a user who has a second factor is asked for it: at each login (WhenEnrolled, the default), or WhenRequired."
+                enum:
+                - WhenEnrolled
+                - WhenRequired
+                - null
+                nullable: true
+                type: string
               backup:
                 description: Has the operator take backups on a schedule.
                 nullable: true
@@ -125,6 +133,35 @@ spec:
                 - claimName
                 - recipients
                 - schedule
+                type: object
+              branding:
+                description: The logo and the color of the realm's pages.
+                nullable: true
+                properties:
+                  color:
+                    description: >-
+                      The color of buttons and links, such as "#1d4ed8". It is darkened or lightened
+                      until it can be read.
+                    maxLength: 7
+                    nullable: true
+                    pattern: ^#([0-9a-fA-F]{3}){1,2}$
+                    type: string
+                  logo:
+                    description: "The text of an SVG file, or a base64 data: URL of a PNG, JPEG, GIF, WebP or SVG. At most 64 KiB."
+                    maxLength: 65536
+                    minLength: 1
+                    nullable: true
+                    type: string
+                type: object
+              console:
+                description: What admins may do beyond the realm's own data.
+                nullable: true
+                properties:
+                  registerApps:
+                    description: |-
+                      Lets admins create ProtectedApps within allowedApps. In a cluster, each namespace must also bind the ClusterRole
+                      rollcall-app-registrar to the realm's servers. Without this they are only shown the YAML.
+                    type: boolean
                 type: object
               deletionPolicy:
                 description: >-
@@ -799,17 +836,135 @@ spec:
                         type: string
                     type: object
                 type: object
+              identityCache:
+                description: How filters' caches learn how long to keep each user's identity.
+                nullable: true
+                properties:
+                  attributes:
+                    description: >-
+                      Users' attributes by which visits are grouped, after the time of day and the
+                      address range. By default none.
+                    items:
+                      maxLength: 128
+                      minLength: 1
+                      type: string
+                    maxItems: 3
+                    type: array
+                  maxPeriod:
+                    description: The longest period that an entry starts with. The default is 8h.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 2s to 24h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('2s')
+                        && duration(self) <= duration('86400s')
+                  minPeriod:
+                    description: The shortest period that an entry starts with. The default is 1m.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 2s to 24h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('2s')
+                        && duration(self) <= duration('86400s')
+                  visitGap:
+                    description: A user's visits that are less than this apart count as one. The default is 30m.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 2s to 8h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('2s')
+                        && duration(self) <= duration('28800s')
+                type: object
               identityStores:
                 description: >-
                   Where users come from. A name typed without `store:` belongs to the first store
                   that has it.
                 items:
                   properties:
+                    builtIn:
+                      description: >-
+                        Users that the realm keeps itself, managed with `rollcall admin users`. `{}` is
+                        enough.
+                      nullable: true
+                      properties:
+                        firstAdmin:
+                          description: |-
+                            Makes a user who can then add the others. Each pair of username and hash is applied once, so a new hash also
+                            lets a locked-out admin back in. Remove this after the first login.
+                          nullable: true
+                          properties:
+                            groups:
+                              description: Groups that the user joins.
+                              items:
+                                maxLength: 256
+                                minLength: 1
+                                type: string
+                              maxItems: 16
+                              type: array
+                            passwordHashSecretRef:
+                              description: What `rollcall admin hash-password` prints.
+                              properties:
+                                key:
+                                  description: One of its keys.
+                                  maxLength: 253
+                                  minLength: 1
+                                  type: string
+                                name:
+                                  description: A Secret in the realm's namespace.
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                  type: string
+                              required:
+                              - key
+                              - name
+                              type: object
+                            username:
+                              description: With `groups`, it must match spec.admins.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                          required:
+                          - passwordHashSecretRef
+                          - username
+                          type: object
+                      type: object
                     file:
                       description: Users from a file in a Secret.
+                      nullable: true
                       properties:
+                        encoding:
+                          description: >-
+                            The file's encoding when it is not Unicode, such as windows-1252 for Excel's
+                            plain CSV in western Europe.
+                          maxLength: 32
+                          nullable: true
+                          type: string
+                        groupsSecretRef:
+                          description: "Groups for an htpasswd file, in Apache's format: lines such as `staff: alice bob`."
+                          nullable: true
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
                         secretRef:
-                          description: "The users file. The key's extension gives the format: .yaml, .yml or .json."
+                          description: "The users file. The key's extension gives the format: .yaml, .json, .csv, .xml or .htpasswd."
                           properties:
                             key:
                               description: One of its keys.
@@ -828,18 +983,529 @@ spec:
                       required:
                       - secretRef
                       type: object
+                    ldap:
+                      description: Users from an LDAP directory or Active Directory.
+                      nullable: true
+                      properties:
+                        activeDirectory:
+                          description: >-
+                            Uses Active Directory's attributes, and honours its disabled and expired
+                            accounts and primary groups.
+                          type: boolean
+                        bindDn:
+                          description: >-
+                            The account that searches for users and groups. Without it, searches are
+                            anonymous.
+                          maxLength: 1024
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        bindPasswordSecretRef:
+                          description: That account's password.
+                          nullable: true
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        caSecretRef:
+                          description: >-
+                            The CAs of the servers' certificates, in PEM or DER. The default is the
+                            system's.
+                          nullable: true
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        groups:
+                          description: Where groups are. Without it, users have no groups.
+                          nullable: true
+                          properties:
+                            baseDn:
+                              description: Groups are anywhere beneath this entry.
+                              maxLength: 1024
+                              minLength: 1
+                              type: string
+                            filter:
+                              description: >-
+                                Which entries are groups. The default is groupOfNames, groupOfUniqueNames and
+                                posixGroup, or group.
+                              maxLength: 4096
+                              nullable: true
+                              type: string
+                            memberAttributes:
+                              description: |-
+                                Where a group lists its members: memberUid by username, any other by DN. The default is member, uniqueMember
+                                and memberUid, or for Active Directory member alone.
+                              items:
+                                maxLength: 128
+                                type: string
+                              maxItems: 8
+                              type: array
+                            nameAttribute:
+                              description: The name that rules and apps see. The default is cn, or sAMAccountName.
+                              maxLength: 128
+                              nullable: true
+                              type: string
+                            nested:
+                              description: >-
+                                Counts the groups of a user's groups too. The default is true for Active
+                                Directory alone.
+                              nullable: true
+                              type: boolean
+                          required:
+                          - baseDn
+                          type: object
+                        insecurePlaintext:
+                          description: Speaks to ldap:// URLs without StartTLS. Passwords then travel unencrypted.
+                          type: boolean
+                        referralUrls:
+                          description: >-
+                            Referrals to these servers are followed, with the same account. All others are
+                            skipped.
+                          items:
+                            maxLength: 300
+                            type: string
+                          maxItems: 8
+                          type: array
+                        timing:
+                          description: Time limits, and how often signed-on users are read again.
+                          nullable: true
+                          properties:
+                            outageGrace:
+                              description: >-
+                                How long sign-ons last once their users cannot be read again. The default is
+                                15m.
+                              maxLength: 32
+                              nullable: true
+                              type: string
+                              x-kubernetes-validations:
+                              - message: write a duration from 1s to 168h in whole h, m, s or ms, such as 90s or 1h30m
+                                rule: >-
+                                  self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('1s')
+                                  && duration(self) <= duration('604800s')
+                            rereadInterval:
+                              description: How often each signed-on user is read again. The default is 1m.
+                              maxLength: 32
+                              nullable: true
+                              type: string
+                              x-kubernetes-validations:
+                              - message: write a duration from 1s to 24h in whole h, m, s or ms, such as 90s or 1h30m
+                                rule: >-
+                                  self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('1s')
+                                  && duration(self) <= duration('86400s')
+                            timeout:
+                              description: >-
+                                How long one of the store's servers may take over one request. The default is
+                                5s.
+                              maxLength: 32
+                              nullable: true
+                              type: string
+                              x-kubernetes-validations:
+                              - message: write a duration from 1s to 1h in whole h, m, s or ms, such as 90s or 1h30m
+                                rule: >-
+                                  self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('1s')
+                                  && duration(self) <= duration('3600s')
+                          type: object
+                        urls:
+                          description: "Replicas of one directory, tried in turn: ldaps://host, or ldap://host, which uses StartTLS."
+                          items:
+                            maxLength: 300
+                            type: string
+                          maxItems: 8
+                          minItems: 1
+                          type: array
+                        users:
+                          description: Where users are, and what their attributes mean.
+                          properties:
+                            attributes:
+                              additionalProperties:
+                                type: string
+                              description: "Further attributes, each with its name in the directory, such as {department: departmentNumber}."
+                              type: object
+                            baseDn:
+                              description: Users are anywhere beneath this entry.
+                              maxLength: 1024
+                              minLength: 1
+                              type: string
+                            disabledFilter:
+                              description: >-
+                                Which users are disabled. The default matches those whom an admin locked in
+                                OpenLDAP or 389 Directory Server.
+                              maxLength: 4096
+                              nullable: true
+                              type: string
+                            emailAttribute:
+                              description: The default is mail.
+                              maxLength: 128
+                              nullable: true
+                              type: string
+                            filter:
+                              description: >-
+                                Which entries are users. The default is (objectClass=person), and leaves out
+                                Active Directory's computers.
+                              maxLength: 4096
+                              nullable: true
+                              type: string
+                            idAttribute:
+                              description: >-
+                                What outlasts a rename and is never used again. The default is entryUUID, or
+                                objectGUID.
+                              maxLength: 128
+                              nullable: true
+                              type: string
+                            loginAttributes:
+                              description: >-
+                                What users may type besides their username, such as mail. For Active Directory
+                                the default is userPrincipalName.
+                              items:
+                                maxLength: 128
+                                type: string
+                              maxItems: 8
+                              nullable: true
+                              type: array
+                            nameAttribute:
+                              description: The full name. The default is displayName, or else cn.
+                              maxLength: 128
+                              nullable: true
+                              type: string
+                            usernameAttribute:
+                              description: The name that rules and apps see. The default is uid, or sAMAccountName.
+                              maxLength: 128
+                              nullable: true
+                              type: string
+                          required:
+                          - baseDn
+                          type: object
+                      required:
+                      - urls
+                      - users
+                      type: object
                     name:
                       description: Part of each user's stable id, so renaming a store ends its users' sign-ons.
                       maxLength: 63
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                       type: string
+                    oidc:
+                      description: Users who log in at an upstream OpenID Connect provider.
+                      nullable: true
+                      properties:
+                        caSecretRef:
+                          description: CA certificates in PEM, trusted for the provider in place of the system's.
+                          nullable: true
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        claims:
+                          description: Which claims describe the user.
+                          nullable: true
+                          properties:
+                            attributes:
+                              additionalProperties:
+                                type: string
+                              description: From the name of an attribute to its claim.
+                              maxProperties: 32
+                              type: object
+                            email:
+                              description: The default is email.
+                              maxLength: 256
+                              nullable: true
+                              type: string
+                            groups:
+                              description: The default is groups.
+                              maxLength: 256
+                              nullable: true
+                              type: string
+                            name:
+                              description: The default is name.
+                              maxLength: 256
+                              nullable: true
+                              type: string
+                            username:
+                              description: The default is preferred_username, and email for Google.
+                              maxLength: 256
+                              minLength: 1
+                              nullable: true
+                              type: string
+                          type: object
+                        clientId:
+                          description: >-
+                            The realm's id at the provider. Its redirect URI is /upstream/STORE/callback on
+                            the realm's URL.
+                          maxLength: 256
+                          minLength: 1
+                          type: string
+                        clientSecretRef:
+                          description: Leave it out for a public client.
+                          nullable: true
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        displayName:
+                          description: The name on the login button. The default is the preset's, or else the store's.
+                          maxLength: 100
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        issuer:
+                          description: >-
+                            Exactly as in the provider's discovery document. Only the Google preset has a
+                            default.
+                          maxLength: 300
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        parameters:
+                          additionalProperties:
+                            type: string
+                          description: >-
+                            Further parameters of the authorization request. An empty value removes one of
+                            the preset's.
+                          maxProperties: 16
+                          type: object
+                        preset:
+                          description: Sets the defaults that this provider needs.
+                          enum:
+                          - Google
+                          - EntraID
+                          - Okta
+                          - null
+                          nullable: true
+                          type: string
+                        refreshInterval:
+                          description: >-
+                            How often signed-on users are read again, where the provider gave a refresh
+                            token. The default is 5m.
+                          maxLength: 32
+                          nullable: true
+                          type: string
+                        requiredClaims:
+                          additionalProperties:
+                            items:
+                              type: string
+                            type: array
+                          description: "Admits only users for whom each of these claims holds one of its values, as in {hd: [example.com]}."
+                          maxProperties: 16
+                          nullable: true
+                          type: object
+                        scopes:
+                          description: >-
+                            Asked for along with openid. The default is profile and email, and what the
+                            preset adds.
+                          items:
+                            maxLength: 256
+                            minLength: 1
+                            type: string
+                          maxItems: 32
+                          nullable: true
+                          type: array
+                        trustEmail:
+                          description: >-
+                            Believes an email address that comes without email_verified. The default is
+                            false, and true for Okta.
+                          nullable: true
+                          type: boolean
+                        userInfo:
+                          description: >-
+                            Also reads claims from the UserInfo endpoint. The default is true, and false
+                            for Google and Entra ID.
+                          nullable: true
+                          type: boolean
+                      required:
+                      - clientId
+                      type: object
                     primary:
                       description: >-
                         This store's users and groups keep their bare names; the others' are
                         `store:name`. By default the first store.
                       type: boolean
+                    sql:
+                      description: Users from a database.
+                      nullable: true
+                      properties:
+                        caSecretRef:
+                          description: >-
+                            CAs to trust for the server's certificate, in PEM or DER, besides the public
+                            ones.
+                          nullable: true
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        insecurePlaintext:
+                          description: Connects without TLS. Password hashes then travel unencrypted.
+                          type: boolean
+                        odbcSecretRef:
+                          description: >-
+                            An ODBC connection string, in place of the four fields above. It needs a build
+                            with the odbc feature.
+                          nullable: true
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        passwordSecretRef:
+                          description: The password of the URL's user.
+                          nullable: true
+                          properties:
+                            key:
+                              description: One of its keys.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            name:
+                              description: A Secret in the realm's namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        queries:
+                          description: "Each takes one parameter: $1 for PostgreSQL, and otherwise ?."
+                          properties:
+                            groups:
+                              description: >-
+                                Gives a row for each group of the user with an id, with its name as the only
+                                column.
+                              maxLength: 8192
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            userById:
+                              description: Finds a user by id, with the same columns.
+                              maxLength: 8192
+                              minLength: 1
+                              type: string
+                            userByName:
+                              description: |-
+                                Finds a user by the name that was typed, in lower case. The columns are id and username, and if wanted
+                                password_hash, name, email, disabled and any number of attribute_NAME.
+                              maxLength: 8192
+                              minLength: 1
+                              type: string
+                          required:
+                          - userById
+                          - userByName
+                          type: object
+                        timing:
+                          description: Time limits, and how often signed-on users are read again.
+                          nullable: true
+                          properties:
+                            outageGrace:
+                              description: >-
+                                How long sign-ons last once their users cannot be read again. The default is
+                                15m.
+                              maxLength: 32
+                              nullable: true
+                              type: string
+                              x-kubernetes-validations:
+                              - message: write a duration from 1s to 168h in whole h, m, s or ms, such as 90s or 1h30m
+                                rule: >-
+                                  self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('1s')
+                                  && duration(self) <= duration('604800s')
+                            rereadInterval:
+                              description: How often each signed-on user is read again. The default is 1m.
+                              maxLength: 32
+                              nullable: true
+                              type: string
+                              x-kubernetes-validations:
+                              - message: write a duration from 1s to 24h in whole h, m, s or ms, such as 90s or 1h30m
+                                rule: >-
+                                  self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('1s')
+                                  && duration(self) <= duration('86400s')
+                            timeout:
+                              description: >-
+                                How long one of the store's servers may take over one request. The default is
+                                5s.
+                              maxLength: 32
+                              nullable: true
+                              type: string
+                              x-kubernetes-validations:
+                              - message: write a duration from 1s to 1h in whole h, m, s or ms, such as 90s or 1h30m
+                                rule: >-
+                                  self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('1s')
+                                  && duration(self) <= duration('3600s')
+                          type: object
+                        url:
+                          description: >-
+                            postgres://user@host:5432/database, or mysql://user@host:3306/database for
+                            MySQL and MariaDB.
+                          maxLength: 512
+                          nullable: true
+                          type: string
+                      required:
+                      - queries
+                      type: object
                   required:
-                  - file
                   - name
                   type: object
                 maxItems: 16
@@ -856,6 +1522,102 @@ spec:
                   Accepts an http:// URL on a host other than localhost. Passwords and cookies
                   then travel unencrypted.
                 type: boolean
+              methods:
+                description: >-
+                  How users log in, in the order in which the login page offers it. The default
+                  is password, totp and passkey.
+                items:
+                  properties:
+                    address:
+                      description: Logs every browser at certain addresses in as a certain user, for kiosks.
+                      nullable: true
+                      properties:
+                        users:
+                          description: Who is at which addresses. Of ranges that overlap, the narrowest counts.
+                          items:
+                            properties:
+                              ranges:
+                                description: Addresses or ranges, such as 192.0.2.16/28. Every browser there is this user.
+                                items:
+                                  maxLength: 64
+                                  type: string
+                                maxItems: 64
+                                minItems: 1
+                                type: array
+                              user:
+                                description: A username. Outside the primary store it is written `store:name`.
+                                maxLength: 320
+                                minLength: 1
+                                type: string
+                            required:
+                            - ranges
+                            - user
+                            type: object
+                          maxItems: 256
+                          minItems: 1
+                          type: array
+                      required:
+                      - users
+                      type: object
+                    certificate:
+                      description: >-
+                        A browser's TLS client certificate, as userCertificates accepts it. It needs
+                        spec.tls. `{}` switches it on.
+                      nullable: true
+                      type: object
+                    passkey:
+                      description: Passkeys, by themselves or as a second factor. `{}` switches it on.
+                      nullable: true
+                      type: object
+                    password:
+                      description: A form for a username and a password. `{}` switches it on.
+                      nullable: true
+                      type: object
+                    stores:
+                      description: The identity stores whose users may use it. The default is all.
+                      items:
+                        maxLength: 63
+                        type: string
+                      maxItems: 16
+                      type: array
+                    totp:
+                      description: >-
+                        Codes from an authenticator app, with recovery codes, as a second factor. `{}`
+                        switches it on.
+                      nullable: true
+                      type: object
+                    upstream:
+                      description: A button for the provider of each `oidc` store. `{}` switches it on.
+                      nullable: true
+                      type: object
+                  type: object
+                  x-kubernetes-validations:
+                  - message: "give each entry exactly one of password, certificate, address, totp, passkey, upstream, as in `- password: {}`"
+                    rule: "(has(self.password) ? 1 : 0) + (has(self.certificate) ? 1 : 0) + (has(self.address) ? 1 : 0) + (has(self.totp) ? 1 : 0) + (has(self.passkey) ? 1 : 0) + (has(self.upstream) ? 1 : 0) == 1"
+                maxItems: 16
+                nullable: true
+                type: array
+              personalTokens:
+                description: The tokens that users make for their scripts.
+                nullable: true
+                properties:
+                  enabled:
+                    description: With false, no token can be made, and none works. The default is true.
+                    nullable: true
+                    type: boolean
+                  maxLifetime:
+                    description: >-
+                      The longest life of a token. Lowering it cuts short those that exist. The
+                      default is 2160h, 90 days.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 2s to 87600h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('2s')
+                        && duration(self) <= duration('315360000s')
+                type: object
               pki:
                 description: How long the realm's keys and certificates last, and who makes its CA.
                 nullable: true
@@ -942,6 +1704,21 @@ spec:
                 minimum: 1.0
                 nullable: true
                 type: integer
+              require:
+                description: What every sign-on must have proved, whichever app it is for.
+                nullable: true
+                properties:
+                  methods:
+                    description: "Any one of these will do: password, totp, passkey, certificate, upstream, address, token or service-account."
+                    items:
+                      maxLength: 32
+                      type: string
+                    maxItems: 8
+                    minItems: 1
+                    type: array
+                required:
+                - methods
+                type: object
               servers:
                 description: The servers' image, resources and scheduling.
                 nullable: true
@@ -1720,7 +2497,9 @@ spec:
                 items:
                   properties:
                     name:
-                      description: realm, for its CA, signing key and sealing key; or etcd, for etcd's CA.
+                      description: >-
+                        realm, for its CA, signing key and sealing key; etcd, for etcd's CA; or saml,
+                        for the SAML signing key.
                       type: string
                     request:
                       description: The last value of the annotation for which a rotation was begun.
@@ -1736,7 +2515,7 @@ spec:
                         Switched, while the old are still trusted.
                       type: string
                     waitingFor:
-                      description: Who has yet to load what this stage gave out.
+                      description: Who has yet to load what this stage gave out, or the approval that is missing.
                       nullable: true
                       type: string
                   required:
