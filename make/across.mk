@@ -11,7 +11,7 @@ test-e2e: across-tools
 across-tools:
 	.ci/install libsodium23 libxml2-utils opensaml-schemas python3-cryptography xmltooling-schemas
 
-measure-across: build-tools cluster-tools ## Measure entry across realms, beside a login through an upstream provider
+measure-across: build-tools cluster-basics ## Measure entry across realms, beside a login through an upstream provider
 	.ci/install openssl
 	cargo run --locked --release --package rollcall-signcryption --example signcryption-cost
 	cargo build --locked --profile $(MEASURE_PROFILE) --workspace --bin rollcall-server --example across-cost

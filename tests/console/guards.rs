@@ -65,7 +65,7 @@ async fn only_an_admins_own_form_changes_anything_and_each_change_is_audited() {
         root.open(url::Url::parse_with_params(&site.at(path), fields).unwrap()).await;
         assert_shows(&post(&alice, site.at(path), fields).await, 403, "administrators");
     }
-    assert_eq!(admin_events(&terminal, "--user root").await, [json!(0); 0]);
+    assert_eq!(admin_events(&terminal, "--user root").await, Vec::<serde_json::Value>::new());
     assert_eq!(admin_events(&terminal, "--user staff:alice --outcome denied").await.len(), PAGES.len() + changes.len());
     assert_eq!(alice.fetch(&site.wiki).await.status, 200);
 

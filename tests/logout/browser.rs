@@ -94,14 +94,14 @@ impl Office {
     }
 
     async fn run_out_of_time(&mut self) {
-        let (usual, moment) = (self.world.realm.bundle.settings.sessions.clone(), Duration::from_millis(1));
-        let (mut idle, mut aged) = (usual.clone(), usual.clone());
+        let (usual, moment) = (self.world.realm.bundle.settings.sessions, Duration::from_millis(1));
+        let (mut idle, mut aged) = (usual, usual);
         (idle.browser_idle_timeout, aged.max_age) = (Duration::from_secs(1), Some(moment));
         for (sessions, cause) in [(idle, "idle"), (aged, "too-old")] {
             let opened = self.log_in().await;
             self.world.realm.change(|realm| realm.sessions = sessions).await;
             self.all_closes(&opened, cause).await;
-            self.world.realm.change(|realm| realm.sessions = usual.clone()).await;
+            self.world.realm.change(|realm| realm.sessions = usual).await;
             self.browser_comes_back(&opened).await;
         }
     }
