@@ -54,9 +54,165 @@ spec:
                     description: Lets in every user of the realm.
                     type: boolean
                   cedar:
-                    description: Reserved. This release refuses it.
+                    description: >-
+                      Cedar policies, which only narrow the above. No forbid may match, and if there
+                      are permits, one of them must.
+                    maxLength: 16384
                     nullable: true
                     type: string
+                  dryRun:
+                    description: >-
+                      Settings on trial. What they would deny is recorded as audit events of type
+                      dry-run, and passes.
+                    nullable: true
+                    properties:
+                      cedar:
+                        description: As access.cedar.
+                        maxLength: 16384
+                        nullable: true
+                        type: string
+                      groups:
+                        description: As access.groups.
+                        items:
+                          maxLength: 320
+                          minLength: 1
+                          type: string
+                        maxItems: 1000
+                        nullable: true
+                        type: array
+                      require:
+                        description: As access.require.
+                        nullable: true
+                        properties:
+                          maxAge:
+                            description: How lately it must have been proved. By default at any time during the sign-on.
+                            maxLength: 32
+                            nullable: true
+                            type: string
+                            x-kubernetes-validations:
+                            - message: write a duration from 2s to 8760h in whole h, m, s or ms, such as 90s or 1h30m
+                              rule: >-
+                                self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('2s')
+                                && duration(self) <= duration('31536000s')
+                          methods:
+                            description: |-
+                              Any one of these will do: password, totp, passkey, certificate, upstream, address, token, service-account or
+                              delegation.
+                              The default is password, passkey, certificate and upstream.
+                            items:
+                              maxLength: 32
+                              type: string
+                            maxItems: 9
+                            minItems: 1
+                            nullable: true
+                            type: array
+                        type: object
+                        x-kubernetes-validations:
+                        - message: this requires nothing; list methods, such as [totp, passkey], or set maxAge
+                          rule: has(self.methods) || has(self.maxAge)
+                      rules:
+                        description: As access.rules.
+                        items:
+                          properties:
+                            anyUser:
+                              description: Everyone who may use the app passes, which takes the paths out of a public one.
+                              type: boolean
+                            groups:
+                              description: Groups whose members pass. With no users or groups, nobody does.
+                              items:
+                                maxLength: 320
+                                minLength: 1
+                                type: string
+                              maxItems: 1000
+                              nullable: true
+                              type: array
+                            methods:
+                              description: >-
+                                The HTTP methods that the rule covers, such as POST. GET includes HEAD. The
+                                default is all.
+                              items:
+                                maxLength: 16
+                                minLength: 1
+                                type: string
+                              maxItems: 32
+                              type: array
+                            paths:
+                              description: >-
+                                Each path and all beneath it, by whole segments and in any letter case. They
+                                are never public.
+                              items:
+                                maxLength: 512
+                                type: string
+                              maxItems: 64
+                              minItems: 1
+                              type: array
+                              x-kubernetes-validations:
+                              - message: "start each path with /, and leave out *: a path stands for all beneath it"
+                                rule: self.all(path, path.startsWith('/') && !path.contains('*'))
+                            require:
+                              description: >-
+                                What users must have proved for these paths. A rule with this and no users or
+                                groups lets all who meet it pass.
+                              nullable: true
+                              properties:
+                                maxAge:
+                                  description: How lately it must have been proved. By default at any time during the sign-on.
+                                  maxLength: 32
+                                  nullable: true
+                                  type: string
+                                  x-kubernetes-validations:
+                                  - message: write a duration from 2s to 8760h in whole h, m, s or ms, such as 90s or 1h30m
+                                    rule: >-
+                                      self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('2s')
+                                      && duration(self) <= duration('31536000s')
+                                methods:
+                                  description: |-
+                                    Any one of these will do: password, totp, passkey, certificate, upstream, address, token, service-account or
+                                    delegation.
+                                    The default is password, passkey, certificate and upstream.
+                                  items:
+                                    maxLength: 32
+                                    type: string
+                                  maxItems: 9
+                                  minItems: 1
+                                  nullable: true
+                                  type: array
+                              type: object
+                              x-kubernetes-validations:
+                              - message: this requires nothing; list methods, such as [totp, passkey], or set maxAge
+                                rule: has(self.methods) || has(self.maxAge)
+                            serviceAccounts:
+                              description: Those of the app's service accounts that pass.
+                              items:
+                                maxLength: 320
+                                minLength: 1
+                                type: string
+                              maxItems: 256
+                              type: array
+                            users:
+                              description: Usernames that pass.
+                              items:
+                                maxLength: 320
+                                minLength: 1
+                                type: string
+                              maxItems: 1000
+                              nullable: true
+                              type: array
+                          required:
+                          - paths
+                          type: object
+                        maxItems: 64
+                        type: array
+                      users:
+                        description: As access.users. With neither users nor groups here, the app's own lists hold.
+                        items:
+                          maxLength: 320
+                          minLength: 1
+                          type: string
+                        maxItems: 1000
+                        nullable: true
+                        type: array
+                    type: object
                   groups:
                     description: >-
                       Groups whose members are let in. Outside the primary store they are written
@@ -85,12 +241,13 @@ spec:
                             && duration(self) <= duration('31536000s')
                       methods:
                         description: |-
-                          Any one of these will do: password, totp, passkey, certificate, upstream, address, token or service-account.
+                          Any one of these will do: password, totp, passkey, certificate, upstream, address, token, service-account or
+                          delegation.
                           The default is password, passkey, certificate and upstream.
                         items:
                           maxLength: 32
                           type: string
-                        maxItems: 8
+                        maxItems: 9
                         minItems: 1
                         nullable: true
                         type: array
@@ -101,7 +258,7 @@ spec:
                   rules:
                     description: >-
                       Each rule narrows who may reach some paths. A request must pass every rule that
-                      covers its path.
+                      covers its path and method.
                     items:
                       properties:
                         anyUser:
@@ -115,6 +272,16 @@ spec:
                             type: string
                           maxItems: 1000
                           nullable: true
+                          type: array
+                        methods:
+                          description: >-
+                            The HTTP methods that the rule covers, such as POST. GET includes HEAD. The
+                            default is all.
+                          items:
+                            maxLength: 16
+                            minLength: 1
+                            type: string
+                          maxItems: 32
                           type: array
                         paths:
                           description: >-
@@ -147,12 +314,13 @@ spec:
                                   && duration(self) <= duration('31536000s')
                             methods:
                               description: |-
-                                Any one of these will do: password, totp, passkey, certificate, upstream, address, token or service-account.
+                                Any one of these will do: password, totp, passkey, certificate, upstream, address, token, service-account or
+                                delegation.
                                 The default is password, passkey, certificate and upstream.
                               items:
                                 maxLength: 32
                                 type: string
-                              maxItems: 8
+                              maxItems: 9
                               minItems: 1
                               nullable: true
                               type: array
@@ -203,10 +371,6 @@ spec:
                     maxItems: 1000
                     type: array
                 type: object
-                x-kubernetes-validations:
-                - fieldPath: .cedar
-                  message: this release does not support it and will not ignore it; remove it
-                  rule: "!has(self.cedar)"
               accounts:
                 description: >-
                   Users' names and roles in this app, which its filter, cas, oidc and saml all

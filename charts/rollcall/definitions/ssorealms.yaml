@@ -38,6 +38,248 @@ spec:
           spec:
             description: The realm's users, its address and how long its sign-ons last.
             properties:
+              access:
+                description: Policies that hold in every app.
+                nullable: true
+                properties:
+                  cedar:
+                    description: >-
+                      Cedar policies for every app. No app can override a forbid. If there are
+                      permits, one of them must match too.
+                    maxLength: 16384
+                    nullable: true
+                    type: string
+                  dryRun:
+                    description: >-
+                      Policies on trial. What they would deny is recorded as audit events of type
+                      dry-run, and passes.
+                    nullable: true
+                    properties:
+                      cedar:
+                        description: As access.cedar.
+                        maxLength: 16384
+                        type: string
+                    required:
+                    - cedar
+                    type: object
+                type: object
+              acrossRealms:
+                description: |-
+                  Lets users enter other realms, and other realms' users enter this one, with no connection between the realms.
+                  `{}` only publishes this realm's key. The construction has had no independent cryptographic review.
+                nullable: true
+                properties:
+                  delegateTo:
+                    description: The realms that this one's users may enter.
+                    items:
+                      properties:
+                        keys:
+                          description: >-
+                            What `rollcall admin realm-key` prints for it. List two while it replaces its
+                            key.
+                          items:
+                            maxLength: 64
+                            type: string
+                          maxItems: 4
+                          minItems: 1
+                          type: array
+                        onDemand:
+                          description: |-
+                            Clients get a delegation only when they enter. By default they hold one at all times, so that they can enter
+                            while this realm is down.
+                          type: boolean
+                        permissions:
+                          description: What users take along. A user who has none of these is not delegated.
+                          items:
+                            properties:
+                              anyUser:
+                                description: Every user of this realm's own stores has it.
+                                type: boolean
+                              groups:
+                                description: Groups, all of whose members have it.
+                                items:
+                                  maxLength: 320
+                                  minLength: 1
+                                  type: string
+                                maxItems: 1000
+                                type: array
+                              name:
+                                description: A name that the two realms have agreed on.
+                                maxLength: 63
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                                type: string
+                              users:
+                                description: Usernames.
+                                items:
+                                  maxLength: 320
+                                  minLength: 1
+                                  type: string
+                                maxItems: 1000
+                                type: array
+                            required:
+                            - name
+                            type: object
+                          maxItems: 32
+                          minItems: 1
+                          type: array
+                        url:
+                          description: Its spec.url. Users' clients call it, and this realm never does.
+                          maxLength: 300
+                          type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              write a scheme, a host and at most a port, with no path, such as
+                              https://sso.partner.example
+                            rule: self.matches('^(https?)://[^/?#@* ]+/?$')
+                        validity:
+                          description: >-
+                            How long a delegation lasts, and so how long a sign-on there can outlive the
+                            one here. The default is 5m.
+                          maxLength: 32
+                          nullable: true
+                          type: string
+                          x-kubernetes-validations:
+                          - message: write a duration from 5s to 24h in whole h, m, s or ms, such as 90s or 1h30m
+                            rule: >-
+                              self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('5s')
+                              && duration(self) <= duration('86400s')
+                      required:
+                      - keys
+                      - permissions
+                      - url
+                      type: object
+                    maxItems: 16
+                    type: array
+                  evidenceRetention:
+                    description: >-
+                      How long the evidence of an entry is kept. The default is 720h, which is 30
+                      days.
+                    maxLength: 32
+                    nullable: true
+                    type: string
+                    x-kubernetes-validations:
+                    - message: write a duration from 60s to 17520h in whole h, m, s or ms, such as 90s or 1h30m
+                      rule: >-
+                        self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('60s')
+                        && duration(self) <= duration('63072000s')
+                  identitySecretRef:
+                    description: |-
+                      At least 32 random characters, from which the key that other realms pin is derived. By default it comes from
+                      the realm's own keys and never changes; set this to replace it.
+                    nullable: true
+                    properties:
+                      key:
+                        description: One of its keys.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                      name:
+                        description: A Secret in the realm's namespace.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                        type: string
+                    required:
+                    - key
+                    - name
+                    type: object
+                  trust:
+                    description: The realms whose users may enter this one.
+                    items:
+                      properties:
+                        emailDomains:
+                          description: >-
+                            Its users' email addresses reach apps only if they are in one of these domains.
+                            By default none does.
+                          items:
+                            maxLength: 253
+                            type: string
+                          maxItems: 64
+                          type: array
+                        keys:
+                          description: >-
+                            What `rollcall admin realm-key` prints for it. List two while it replaces its
+                            key.
+                          items:
+                            maxLength: 64
+                            type: string
+                          maxItems: 4
+                          minItems: 1
+                          type: array
+                        mappings:
+                          description: Puts its users into groups of this realm.
+                          items:
+                            properties:
+                              groups:
+                                description: Groups of this realm.
+                                items:
+                                  maxLength: 320
+                                  minLength: 1
+                                  type: string
+                                maxItems: 16
+                                minItems: 1
+                                type: array
+                              permission:
+                                description: As the trusted realm names it.
+                                maxLength: 63
+                                minLength: 1
+                                type: string
+                              users:
+                                description: Only these of its holders, named as in their own realm. By default all.
+                                items:
+                                  maxLength: 320
+                                  minLength: 1
+                                  type: string
+                                maxItems: 1000
+                                minItems: 1
+                                nullable: true
+                                type: array
+                            required:
+                            - groups
+                            - permission
+                            type: object
+                          maxItems: 64
+                          type: array
+                        maxEntriesPerDay:
+                          description: Each entry stores about 2 kB of evidence. The default is 1000.
+                          format: uint32
+                          maximum: 10000.0
+                          minimum: 1.0
+                          nullable: true
+                          type: integer
+                        maxValidity:
+                          description: A delegation that lasts longer is refused. The default is 15m.
+                          maxLength: 32
+                          nullable: true
+                          type: string
+                          x-kubernetes-validations:
+                          - message: write a duration from 5s to 24h in whole h, m, s or ms, such as 90s or 1h30m
+                            rule: >-
+                              self.matches('^([0-9]{1,7}(h|ms|m|s))+$') && duration(self) >= duration('5s')
+                              && duration(self) <= duration('86400s')
+                        name:
+                          description: |-
+                            Its users are `name:user` here, and each of their permissions is the group `name:permission`. It must differ from
+                            the name of every identity store.
+                          maxLength: 63
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                          type: string
+                        url:
+                          description: Its spec.url. This realm never calls it.
+                          maxLength: 300
+                          type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              write a scheme, a host and at most a port, with no path, such as
+                              https://sso.partner.example
+                            rule: self.matches('^(https?)://[^/?#@* ]+/?$')
+                      required:
+                      - keys
+                      - name
+                      - url
+                      type: object
+                    maxItems: 16
+                    type: array
+                type: object
               admins:
                 description: Who may use the console at /admin, and `rollcall admin`. By default nobody.
                 nullable: true
@@ -1709,11 +1951,13 @@ spec:
                 nullable: true
                 properties:
                   methods:
-                    description: "Any one of these will do: password, totp, passkey, certificate, upstream, address, token or service-account."
+                    description: |-
+                      Any one of these will do: password, totp, passkey, certificate, upstream, address, token, service-account or
+                      delegation.
                     items:
                       maxLength: 32
                       type: string
-                    maxItems: 8
+                    maxItems: 9
                     minItems: 1
                     type: array
                 required:
@@ -2283,6 +2527,13 @@ spec:
                     checkInTimeout (default 90s) must be longer than checkInInterval (default 30s),
                     or every sign-on would end; make it about three times as long
                   rule: "(has(self.checkInTimeout) && !self.checkInTimeout.matches('^([0-9]+(h|ms|m|s))+$')) || (has(self.checkInInterval) && !self.checkInInterval.matches('^([0-9]+(h|ms|m|s))+$')) || duration(has(self.checkInTimeout) ? self.checkInTimeout : '90s') > duration(has(self.checkInInterval) ? self.checkInInterval : '30s')"
+              timeZone:
+                description: >-
+                  Where the realm's days and hours are reckoned, by IANA name, such as
+                  Europe/Berlin. The default is UTC.
+                maxLength: 64
+                nullable: true
+                type: string
               tls:
                 description: >-
                   Has the servers terminate TLS themselves. Without it they speak plain HTTP to a
