@@ -30,7 +30,7 @@ fn tidy(schema: &mut Value, borrowed: bool) {
         Value::Array(items) => items.iter_mut().for_each(|item| tidy(item, borrowed)),
         Value::Object(members) => {
             // The API server warns of formats that it does not know. Their bounds are stated anyway.
-            members.retain(|key, value| key != "format" || *value != "uint16");
+            members.retain(|key, value| key != "format" || !value.as_str().is_some_and(|it| it.starts_with("uint")));
             for (key, member) in members {
                 if let Some(inner) = member.as_object_mut().filter(|_| borrowed) {
                     inner.remove("description");

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use http::Method;
-use rollcall_protocol::settings::StoreSettings;
+use rollcall_protocol::settings::{AppSettings, ProvisioningMethod, ProvisioningSettings, StoreSettings};
 use rollcall_telemetry::{Telemetry, operator};
 use rollcall_tests::prometheus::{Prometheus, Target};
 use rollcall_tests::{PASSWORD, Signal, Visitor, eventually, free_port, settings, wait_for_port};
@@ -24,7 +24,16 @@ fn act_as_operator() {
 #[tokio::test]
 async fn every_panel_has_data_from_a_prometheus_that_scraped_a_working_realm() {
     let mut observed = Observed::start(2, Vec::new()).await;
-    observed.world.realm.change_app(&observed.wiki, |app| app.cas = Some(Default::default())).await;
+    let paused = ProvisioningSettings {
+        method: ProvisioningMethod::Webhook,
+        url: observed.wiki.at("/accounts"),
+        secret: "never used".to_owned().into(),
+        hold_logins: false,
+        paused: true,
+        reconcile_interval: Duration::from_secs(3600),
+    };
+    let features = |app: &mut AppSettings| (app.cas, app.provisioning) = (Some(Default::default()), Some(paused));
+    observed.world.realm.change_app(&observed.wiki, features).await;
     let absent = serde_json::json!({"ldap": {
         "urls": [format!("ldaps://localhost:{}", free_port())], "users": {"baseDn": "dc=example,dc=com"},
     }});
