@@ -241,7 +241,6 @@ spec:
                           type: array
                         maxEntriesPerDay:
                           description: Each entry stores about 2 kB of evidence. The default is 1000.
-                          format: uint32
                           maximum: 10000.0
                           minimum: 1.0
                           nullable: true
@@ -461,7 +460,6 @@ spec:
                     type: object
                   members:
                     description: "The number of members: 1, 3 or 5. The default is 3. It can be raised later, but not lowered."
-                    format: uint8
                     maximum: 255.0
                     minimum: 0.0
                     nullable: true
