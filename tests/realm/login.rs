@@ -171,6 +171,8 @@ async fn a_guesser_who_hangs_up_is_counted() {
 async fn a_flood_of_guesses_keeps_nobody_else_out() {
     let realm = Realm::start().await;
     let flooder = Visitor::from_address([127, 0, 3, 1].into());
+    // Otherwise each first page would set a new form cookie, and void the others' forms.
+    flooder.open(realm.on_server(0, "/login")).await;
     let flood = futures::future::join_all((0..400).map(|_| try_password(&realm, 0, &flooder, "nobody", "guess")));
     let honest = async {
         for _ in 0..5 {
