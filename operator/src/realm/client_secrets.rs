@@ -61,7 +61,7 @@ async fn read_one(
         secrets.get(name).await.map_err(|it| if is_refusal(&it) { it } else { Fault::transient(it.message) })?;
     let found = match found {
         None if reference.generate => {
-            let secret = generated(app, reference);
+            let secret = generated(app, name);
             secrets.replace(secret.clone(), None).await?;
             Some(secret)
         }
@@ -70,8 +70,28 @@ async fn read_one(
     Ok(found.iter().map(|secret| (name.clone(), Files::of(secret).0)).collect())
 }
 
-fn generated(app: &ProtectedApp, ClientSecretRef { name, key, .. }: &ClientSecretRef) -> Value {
+/// With a value for every reference to it, since nothing is added to a Secret that exists.
+fn generated(app: &ProtectedApp, name: &str) -> Value {
     let owner = kinds::APP.owner_reference(&json!(app));
-    let files = Files::default().with(key, &crypto::hex(&crypto::random::<32>()));
+    let wanted = app.secret_refs().into_iter().filter(|(_, it)| it.generate && it.name == name);
+    let random = || crypto::hex(&crypto::random::<32>());
+    let files = wanted.fold(Files::default(), |files, (_, it)| files.with(&it.key, &random()));
     files.into_secret(json!({"name": name, "namespace": app.metadata.namespace, "ownerReferences": [owner]}))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_generated_secret_has_a_value_of_its_own_for_each_reference() {
+        let reference = |key: &str| json!({"name": "wiki", "key": key, "generate": true});
+        let spec = json!({"realmRef": {"name": "corp"}, "url": "https://wiki.example.com",
+            "oidc": {"grantTypes": ["ClientCredentials"], "clientSecretRef": reference("client")},
+            "provisioning": {"webhook": {"url": "https://wiki.example.com/hook", "secretRef": reference("hook")}}});
+        let app = ProtectedApp::new("wiki", serde_json::from_value(spec).unwrap());
+        let files = Files::of(&generated(&app, "wiki"));
+        assert_eq!([files.text("client").len(), files.text("hook").len()], [64, 64]);
+        assert_ne!(files.text("client"), files.text("hook"));
+    }
 }
