@@ -34,6 +34,10 @@ pub fn import(
             let note = format!("kept for its owner; use link to give it to {}", user.username);
             return Ok(Imported { account, note });
         }
+        // The roles were meant for the user who is named, and that may not be its owner.
+        Err(why) if is_owned && !found.user.is_empty() => {
+            return Ok(Imported { account, note: format!("kept as it is: {why}") });
+        }
         Err(_) if is_owned => String::new(),
         Err(why) => why.to_owned(),
         // Provisioning would switch it on again.

@@ -156,6 +156,9 @@ fn an_import_moves_no_account_and_keeps_no_role_that_a_rule_gave() {
         world.write(world.register.put(imported.account))
     };
     assert_eq!([import(&mut world, "a", &ada, true), import(&mut world, "a", &bob, false)], [0, 0]);
+    let leavers = ImportedAccount { name: "a".into(), user: "gone".into(), roles: roles.clone(), ..Default::default() };
+    let kept = linking::import(&world.register, &leavers, Err("no such user"), false).unwrap();
+    assert_eq!(world.register.put(kept.account), None);
     assert_eq!(["old", "old", "older"].map(|name| import(&mut world, name, &ada, false)), [1, 0, 1]);
     world.settle(&readings);
     assert_eq!(
