@@ -17,11 +17,14 @@ use crate::site::{Site, assert_refused, serve};
 const FORM: &str = r#"<form method="post" action="/session"><input name="u"><input name="p" type="password">
     <select name="domain"><option>local<option>corp</select></form>"#;
 
+/// A client may name it, and a login must not.
+const OTHER_HOST: &str = "other.localhost";
+
 /// Only the session of this number is good.
 type Session = State<Arc<AtomicUsize>>;
 
-async fn log_in(session: Session, Form(sent): Form<HashMap<String, String>>) -> Response {
-    if (&*sent["p"], &*sent["domain"]) != ("the-secret", "corp") {
+async fn log_in(session: Session, headers: HeaderMap, Form(sent): Form<HashMap<String, String>>) -> Response {
+    if (&*sent["p"], &*sent["domain"]) != ("the-secret", "corp") || headers["host"] == OTHER_HOST {
         return Html("Wrong name or password &amp; so on. <a href=/>Back</a>").into_response();
     }
     let cookie = format!("id={}", session.fetch_add(1, Ordering::Relaxed) + 1);
@@ -59,7 +62,7 @@ async fn a_form_that_is_shown_in_place_is_noticed() {
     session.fetch_add(1, Ordering::Relaxed);
     let cookies = format!("{}; theme=dark; planted=1", alice.cookie_header(&crm.url));
     let request = Visitor::new().request(Method::GET, crm.at("/b")).header("cookie", cookies);
-    assert_eq!(alice.send(request).await.body, "/b with id=3; theme=dark");
+    assert_eq!(alice.send(request.header("host", OTHER_HOST)).await.body, "/b with id=3; theme=dark");
     assert_refused(&alice.fetch(crm.at("/never")).await, 403, "app-login-not-kept");
 
     let mistaken = site.app("typo", port, json!({"login": {"mode": "Form", "path": "/"}})).await;

@@ -52,6 +52,15 @@ impl Passage<'_> {
 }
 
 impl Errands {
+    /// Apps build their form's address and redirects from `Host`, so a login must not carry one that a user chose.
+    pub(super) fn at_own_host(mut self) -> Result<Self, Refusal> {
+        let own = HeaderValue::from_str(&self.url[Position::BeforeHost..Position::AfterPort]);
+        if let Some(host) = self.headers.get_mut(HOST) {
+            *host = own.map_err(|_| Refusal::Malformed("The address is not valid."))?;
+        }
+        Ok(self)
+    }
+
     /// A POST if there is a `form`. Only the path and query of `url` count.
     pub(super) async fn send(
         &self,

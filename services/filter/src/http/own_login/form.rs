@@ -94,7 +94,7 @@ impl Passage<'_> {
         if shared.recent_logins.len() >= MAX_LOGINS_A_MINUTE {
             return Err(shared.failed.map_or(Trouble::NotKept.into(), |(_, refusal)| refusal));
         }
-        let (user, errands, page) = (self.user.clone(), self.errands()?, page.clone());
+        let (user, errands, page) = (self.user.clone(), self.errands()?.at_own_host()?, page.clone());
         User::to_the_end(async move {
             let outcome: Result<_, Refusal> = async {
                 let trial = user.await_trial(&mut shared, 0).await?.ok_or(Trouble::NoAccount)?;
