@@ -35,11 +35,27 @@
   };
 
   /** @param {HTMLInputElement} password */
-  const submit = (password) => {
+  const buttonFor = (password) => {
     const isButton = (/** @type {Element} */ it) => it.matches("[type=submit], button:not([type])");
-    const button = orders.submit
-      ? document.querySelector(orders.submit)
-      : [...(password.form?.elements ?? [])].find(isButton);
+    return orders.submit ? document.querySelector(orders.submit) : [...(password.form?.elements ?? [])].find(isButton);
+  };
+
+  /**
+   * Markup that another user wrote could otherwise have the account sent to them.
+   * @param {HTMLInputElement | undefined} password
+   */
+  const leavesApp = (password) => {
+    if (!password?.form) return false;
+    // An input called "action" hides the form's own property.
+    const action = Reflect.get(HTMLFormElement.prototype, "action", password.form);
+    const targets = [action, buttonFor(password)?.getAttribute("formaction") || action];
+    const urls = targets.map((target) => new URL(target, document.baseURI));
+    return urls.some((url) => url.protocol !== "javascript:" && url.host !== location.host);
+  };
+
+  /** @param {HTMLInputElement} password */
+  const submit = (password) => {
+    const button = buttonFor(password);
     if (button instanceof HTMLElement) {
       button.click();
     } else if (password.form) {
@@ -51,6 +67,10 @@
     for (let waits = 0; !(find(orders.usernameField) && find(orders.passwordField)); waits += 1) {
       if (waits === 100) return;
       await pause(100);
+    }
+    if (leavesApp(find(orders.passwordField))) {
+      console.warn("Rollcall fills in no form that is sent to another host.");
+      return;
     }
     // Under the page's own referrer policy the browser might hide the request's origin.
     const headers = { "X-Rollcall-Autofill": orders.ticket };
