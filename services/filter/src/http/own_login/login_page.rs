@@ -28,8 +28,9 @@ pub(super) struct Form {
 
 /// Whether `url` has the path of `target`, and all of its query.
 pub(super) fn is_at(url: &Url, target: &str) -> bool {
-    // Servlets append `;jsessionid=…`.
-    let path = |url: &Url| url.path().split(';').next().unwrap_or_default().to_owned();
+    // Servlets append `;jsessionid=…`, which ends with its segment.
+    let bare = |segment: &str| segment.split(';').next().unwrap_or_default().to_owned();
+    let path = |url: &Url| url.path().split('/').map(bare).collect::<Vec<_>>();
     url.join(target).is_ok_and(|wanted| {
         path(url) == path(&wanted) && wanted.query_pairs().all(|pair| url.query_pairs().any(|found| found == pair))
     })
@@ -234,6 +235,7 @@ mod tests {
         let is = |url: &str, target| is_at(&format!("https://app.test{url}").parse().unwrap(), target);
         assert!(is("/login;jsessionid=1?next=/", "/login") && is("/?a=1&do=login", "/?do=login"));
         assert!(!is("/login/more", "/login") && !is("/?do=edit", "/?do=login"));
+        assert!(!is("/;a/uploads/page.html", "/") && !is("/login;a/more", "/login"));
     }
 
     proptest! {
