@@ -75,6 +75,9 @@ async fn a_wrong_password_is_tried_once_by_all_requests_sign_ons_and_replicas_to
     let own = alice.request(Method::GET, &wiki.url).basic_auth("mallory", Some("pâté: 1st-secret"));
     assert_eq!(alice.send(own).await.body, "Hello, al");
     assert_eq!(alice.send(alice.request(Method::TRACE, &wiki.url)).await.status, 405);
+    let overridden = alice.request(Method::GET, &wiki.url).header("x-http-method-override", "track");
+    assert_eq!(alice.send(overridden).await.status, 405);
+    assert_eq!(alice.fetch(wiki.at("/?_method=TRACE")).await.status, 405);
 
     // The password changes while it is in use.
     *app.password.lock().unwrap() = "2nd-secret".into();

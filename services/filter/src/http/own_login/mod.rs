@@ -13,7 +13,7 @@ mod user;
 
 use http::header::{ACCEPT_ENCODING, COOKIE, IF_MODIFIED_SINCE, IF_NONE_MATCH, LOCATION};
 use http::request::Parts;
-use http::{HeaderMap, Method, Response};
+use http::{HeaderMap, Response};
 use http_body::Body as _;
 use hyper::body::Incoming;
 use rollcall_pages::{Language, redirect};
@@ -29,6 +29,7 @@ use super::body::{self, Body};
 use super::caller::Kind;
 use super::{Action, LOGOUT_PATH, Session, Visit, headers, host_of, reply};
 use crate::config::Config;
+use crate::judgement::sure_method;
 use crate::permit::{Basis, Permit, Scope};
 use crate::refusal::Refusal;
 
@@ -122,7 +123,7 @@ impl Passage<'_> {
             (ACCOUNT_PATH, _) => self.account_page().await.map(|page| page.map(body::own)),
             (AUTOFILL_PATH, _) => self.answer_script().await.map(|reply| reply.map(body::own)),
             // The app would echo the password, or the unsealed cookies.
-            _ if self.head.method == Method::TRACE => Err(Refusal::WrongMethod),
+            _ if asks_for_echo(&self.head) => Err(Refusal::WrongMethod),
             (_, LoginMode::Form(page) | LoginMode::Autofill(page)) if self.is_logout(page) => Ok(go_to(LOGOUT_PATH)),
             (_, LoginMode::Headers(login)) => self.with_headers(login).await,
             (_, LoginMode::Form(page)) => self.with_form(page).await,
@@ -171,6 +172,15 @@ impl Passage<'_> {
     fn is_logout(&self, page: &PageLogin) -> bool {
         page.logout_path.as_ref().is_some_and(|logout| self.url().is_ok_and(|url| login_page::is_at(&url, logout)))
     }
+}
+
+/// TRACE, or IIS's TRACK, be it the request's method or one that overrides it.
+fn asks_for_echo(head: &Parts) -> bool {
+    let is_echo = |method: &str| ["TRACE", "TRACK"].into_iter().any(|echo| method.eq_ignore_ascii_case(echo));
+    let mut values = head.headers.values().filter_map(|value| value.to_str().ok());
+    let mut query = form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes());
+    let overrides = sure_method(head).is_none() && (values.any(is_echo) || query.any(|(_, value)| is_echo(&value)));
+    overrides || is_echo(head.method.as_str())
 }
 
 /// Where a response sends the browser, if that is on the same host. Behind a proxy, apps get the scheme wrong.
