@@ -143,6 +143,9 @@ async fn a_user_enters_while_their_realm_is_stopped_and_the_realms_never_connect
     for beyond_her_permissions in &urls[2..] {
         assert_eq!(browser.open(beyond_her_permissions).await.status, 403);
     }
+    let account = browser.open(format!("{}/account", b.url)).await;
+    assert!(account.body.contains("partner:alice") && !account.body.contains("/account/totp"));
+    assert_eq!(browser.open(format!("{}/account/totp", b.url)).await.status, 403, "B asks her for no password");
 
     a.restart().await;
     assert!(echo.saw_no_connection_end());

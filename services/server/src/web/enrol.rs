@@ -40,7 +40,7 @@ struct TotpInputs {
 
 /// The factors that this user may add, in the realm's order.
 pub(super) fn enrollable(realm: &Realm, user: &User) -> Vec<&'static str> {
-    let offered = realm.settings().methods.iter().filter(|entry| entry.serves(&user.subject));
+    let offered = realm.settings().methods.iter().filter(|entry| !user.is_foreign && entry.serves(&user.subject));
     let works = |name: &&str| *name == TOTP || (*name == PASSKEY && passkey::relying_party(realm).is_some());
     offered.map(|entry| entry.kind.name()).filter(works).collect()
 }

@@ -94,6 +94,10 @@ impl<'a> Login<'a> {
 
     /// What the realm's methods offer to this user, or to anybody, in their order.
     async fn choices(&self, trouble: Option<Trouble<'_>>) -> Result<Vec<Choice<'a>>, Failure> {
+        // None can prove another realm's user, and a form in their name would ask for that realm's password.
+        if self.user().is_some_and(|user| user.is_foreign) {
+            return Ok(Vec::new());
+        }
         let (mut choices, none, known) = (Vec::new(), Factors::default(), self.user().map(|user| &user.subject));
         for (index, entry) in self.visit.realm.settings().methods.iter().enumerate() {
             let step = step_name(index, entry);
