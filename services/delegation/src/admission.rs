@@ -24,6 +24,7 @@ pub struct Admitted<'a> {
 /// What a foreign user is at this realm, by its settings as they are now.
 #[derive(Debug, PartialEq)]
 pub struct Standing {
+    pub username: String,
     pub groups: Vec<String>,
     pub email: String,
 }
@@ -134,5 +135,6 @@ pub fn standing(settings: &AcrossRealms, subject: &str, used: &DelegationUse) ->
     // Apps find accounts by address, so a foreign realm must not be able to claim a local one.
     let domain = used.email.split_once('@').map(|(_, domain)| domain.to_ascii_lowercase());
     let is_theirs = domain.is_some_and(|domain| trusted.email_domains.contains(&domain));
-    Some(Standing { groups, email: if is_theirs { used.email.clone() } else { String::new() } })
+    let email = if is_theirs { used.email.clone() } else { String::new() };
+    Some(Standing { username: trusted.qualify(&used.username), groups, email })
 }

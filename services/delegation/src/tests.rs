@@ -120,7 +120,8 @@ fn a_foreign_user_gets_the_groups_of_their_permissions_while_the_trust_stands() 
     let (subject, mut used) = (admitted.subject(), admitted.to_use());
     assert_eq!([subject.as_str(), &admitted.username()], ["partner:staff:7", "partner:Alice"]);
     let groups = owned(&["friends", "partner:read", "readers"]);
-    assert_eq!(standing(&b.settings, &subject, &used), Some(Standing { groups, email: "alice@A.example".into() }));
+    let hers = Standing { username: "partner:Alice".into(), groups, email: "alice@A.example".into() };
+    assert_eq!(standing(&b.settings, &subject, &used), Some(hers));
     for email in ["root@b.example", "root@b.example@a.example", "a.example"] {
         used.email = email.into();
         assert_eq!(standing(&b.settings, &subject, &used).unwrap().email, "");

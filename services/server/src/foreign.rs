@@ -10,8 +10,9 @@ use crate::realm::Realm;
 impl Realm {
     /// `None` once their realm is no longer trusted.
     pub(crate) fn foreign_user(&self, row: &SignOn, used: &DelegationUse) -> Option<User> {
-        let Standing { groups, email } = standing(self.settings().across_realms.as_ref()?, &row.subject, used)?;
-        let (subject, username) = (row.subject.clone(), row.username.clone());
+        // The row's key is sealed to its subject and not to its username, so that is not believed.
+        let (across, subject) = (self.settings().across_realms.as_ref()?, row.subject.clone());
+        let Standing { username, groups, email } = standing(across, &subject, used)?;
         Some(User { subject, username, email, groups, is_foreign: true, ..User::default() })
     }
 }
