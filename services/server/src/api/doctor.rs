@@ -141,6 +141,7 @@ fn expiry(name: &str, validity: Validity, now: Timestamp) -> Option<Fault> {
     let advice = match name {
         "web" => "Renew the Secret that spec.tls names.",
         "trusted-user-ca" => "Add its successor to spec.userCertificates.trust.",
+        "saml" => "It never changes by itself. Have the apps load the realm's metadata, then approve its successor.",
         _ => "The operator should have renewed it. See that it runs, and what the SsoRealm's status says.",
     };
     let (left, end) = (validity.not_after.since(now), audit::time(validity.not_after));
@@ -201,6 +202,7 @@ mod tests {
         let validity = Validity { not_before: Timestamp(0), not_after: Timestamp(100_000) };
         let at = |now| expiry("web", validity, Timestamp(now)).map(|fault| fault.0.is_problem);
         assert_eq!([at(84_000), at(86_000), at(100_000)], [None, Some(false), Some(true)]);
+        assert!(expiry("saml", validity, Timestamp(86_000)).unwrap().0.advice.contains("approve"));
     }
 
     #[test]
