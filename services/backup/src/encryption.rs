@@ -58,7 +58,7 @@ pub(crate) fn encrypt(plain: &[u8], recipients: &[Recipient]) -> Result<Vec<u8>,
         writer.finish()
     };
     // What could not be read back is no backup.
-    write().ok().filter(|file| file.len() as u64 <= crate::MAX_BYTES).ok_or(Error::TooLarge)
+    write().ok().filter(|file| file.len() as u64 <= crate::MAX_BYTES).ok_or(Error::TooMuchData)
 }
 
 /// Gives nothing unless the whole file is intact.

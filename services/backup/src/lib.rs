@@ -11,7 +11,7 @@ pub use durable::{CERTIFICATES, EVIDENCE, Entries, FACTORS, FAVOURITES, PERIODS,
 pub use encryption::{Identities, Recipient};
 use rollcall_protocol::ids::RealmId;
 
-/// Of a backup, encrypted or not. A realm at its limit of certificates needs a tenth of it.
+/// Of a backup, encrypted or not.
 pub const MAX_BYTES: u64 = 256 << 20;
 
 #[derive(Debug, thiserror::Error)]
@@ -28,6 +28,8 @@ pub enum Error {
     Damaged,
     #[error("it is larger than the {} MiB that a backup can be; use another copy", MAX_BYTES >> 20)]
     TooLarge,
+    #[error("the backup would be over {} MiB, so none was written; see Limits in docs/backup.md", MAX_BYTES >> 20)]
+    TooMuchData,
     #[error("it holds {0}, which this release cannot read; use the newer Rollcall that wrote it")]
     Newer(String),
     #[error("it is a backup of the realm {found}, not of {wanted}; restore it into a realm of its own name")]
