@@ -28,7 +28,7 @@ struct Target {
     data_dir: Option<PathBuf>,
 }
 
-/// Write a realm's keys and its record of certificates to an encrypted file
+/// Write a realm's keys and its lasting records to an encrypted file
 ///
 /// On a cluster it needs kubectl, and the right to exec in the realm's namespace.
 #[derive(clap::Args)]
