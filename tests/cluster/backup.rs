@@ -104,6 +104,8 @@ fn a_scheduled_backup_restores_a_realm_that_lost_everything() {
     desk.rollcall(&format!("admin cert revoke {}", desk.issue("revoked.pem"))).unwrap();
     desk.back_up("lab", &recipient);
     a_schedule_reports_its_trouble_and_then_writes_a_file(&desk, &recipient);
+    let history = desk.rollcall("admin audit --type admin --limit 1000 -o json").unwrap();
+    assert!(history.contains("\"backup\"") && history.contains("\"backup.scheduled\""), "{history}");
     for file in ["lab.age", "scheduled.age"] {
         let content: Value =
             serde_json::from_str(&desk.program("age", &format!("--decrypt --identity identity {file}")).unwrap())

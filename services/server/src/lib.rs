@@ -44,6 +44,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use attest::{AttestError, Attestor, ServiceAccount, StaticTokens};
+pub use audit::history::add_to_history;
 pub use registration::{NewApp, Registrar, RegistrarError};
 use rollcall_bundle::ServerBundle;
 use rollcall_store::Store;

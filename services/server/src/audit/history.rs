@@ -105,6 +105,13 @@ impl History {
     }
 }
 
+/// Adds an event of a command that runs beside the servers. A store that takes no writes stops no backup.
+pub async fn add_to_history(store: &dyn Store, event: Event) {
+    let history = History::default();
+    history.remember(event);
+    futures::future::join_all(history.0.iter().map(|lane| lane.write(store))).await;
+}
+
 impl Lane {
     /// What cannot be written now keeps waiting. A write that was in doubt is repeated, and reading drops the copies.
     async fn write(&self, store: &dyn Store) {

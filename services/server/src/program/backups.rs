@@ -11,6 +11,7 @@ use rollcall_backup::{Backup, Entries, Recipient, folder};
 use rollcall_protocol::crypto;
 use rollcall_runtime::{clock, logging};
 use rollcall_store_etcd::EtcdStore;
+use rollcall_telemetry::audit::{Event, Kind, Outcome};
 
 use crate::bundles;
 
@@ -52,22 +53,30 @@ async fn perform(task: Task, secret: Option<String>) -> anyhow::Result<()> {
     let bundle = bundles.with_context(|| format!("cannot read the Secret {secret}"))??.borrow().clone();
     let access = bundle.etcd.as_ref().context("the bundle names no etcd")?;
     let store = EtcdStore::new(&access.endpoints, crate::tls(access), &access.prefix).await?;
+    let audit = async |action: &str, detail: String| {
+        let event = Event::new(Kind::Admin, action, Outcome::Success);
+        rollcall_server::add_to_history(&store, Event { realm: bundle.settings.id.to_string(), detail, ..event }).await;
+    };
     match task {
         Task::Backup { recipients, folder, keep } => {
             let backup = Backup::take(bundle.settings.id.clone(), bundle.keys.clone(), &store, clock::now()).await;
             let backup = backup.context("cannot back up the store")?;
             let file = backup.encrypt(&recipients)?;
+            let (digest, action) =
+                (crypto::hex(&crypto::sha256(&file)), if folder.is_some() { "backup.scheduled" } else { "backup" });
+            audit(action, format!("sha256={digest}")).await;
             if let Some((place, keep)) = folder.zip(keep) {
                 let added = folder::add(&place, &backup.realm, backup.taken, &file, keep);
                 let added = added.with_context(|| format!("cannot write to {}", place.display()))?;
                 return Ok(writeln!(stdout(), "Wrote {}.", added.display())?);
             }
-            eprintln!("SHA-256 {}", crypto::hex(&crypto::sha256(&file)));
+            eprintln!("SHA-256 {digest}");
             stdout().write_all(&file)?;
         }
         Task::RestoreEntries => {
             let entries = Entries::from_json(&rollcall_backup::read_bounded(stdin())?);
             let written = entries.context("cannot restore the backup")?.restore(&store, clock::now()).await?;
+            audit("restore", format!("written={written}")).await;
             writeln!(stdout(), "{written}")?;
         }
     }
