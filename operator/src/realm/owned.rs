@@ -48,8 +48,18 @@ impl Owned<'_> {
     }
 
     pub async fn apply(&self, kind: Kind, object: Value) -> Result<Value, Fault> {
-        self.get(kind, object.name()).await?;
+        if self.get(kind, object.name()).await?.is_none() {
+            self.check_realm_exists().await?;
+        }
         self.objects(kind).apply(object).await
+    }
+
+    /// A slow pass can outlast its realm. A StatefulSet that it made again would leave an empty volume behind, which
+    /// the next realm of that name would take for lost data.
+    async fn check_realm_exists(&self) -> Result<(), Fault> {
+        let realm = self.objects(kinds::REALM).get(self.frame.id.name()).await?;
+        let stands = realm.is_some_and(|it| it.uid() == self.frame.owner.text("/uid") && !it.is_being_deleted());
+        if stands { Ok(()) } else { Err(Fault::transient("the realm has been deleted")) }
     }
 
     pub async fn apply_all(&self, objects: Vec<(Kind, Value)>) -> Result<(), Fault> {
