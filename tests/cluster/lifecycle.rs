@@ -148,7 +148,8 @@ fn the_plain_manifests_run_the_examples() {
         expect(inside.err().unwrap_or_default(), |complaint| complaint.contains("404"))
     });
     let address = space.get("pod/postgres-0")["status"]["podIP"].clone();
-    Route::to(address.as_str().unwrap(), 5432).status("http://db.example.com").unwrap_err();
+    let from_outside = Route::to(address.as_str().unwrap(), 5432).status("http://db.example.com");
+    assert_eq!(from_outside, Ok(400), "the filter wants a tunnel, where the app would say 404");
 
     apps.iter().for_each(|path| kubectl("delete", path));
     kubectl("delete", "deploy/examples/realm.yaml");

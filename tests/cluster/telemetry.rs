@@ -34,12 +34,12 @@ fn every_panel_of_the_operators_dashboard_has_data() {
     space.await_ready("protectedapp/observed");
     let mut all = targets(&Space::existing(OPERATOR), "operator", "metrics");
     all.push(target(&space.await_pod("observed", is_ready), "rollcall-stats", "filter"));
-    all.extend(
-        [("server", "metrics"), ("etcd", "health")]
-            .map(|(component, port)| targets(&corp.space, component, port).remove(0)),
-    );
-
     let (realm, app) = (format!("{}/corp", corp.space.name), format!("{}/observed", space.name));
+    for (component, port) in [("server", "metrics"), ("etcd", "health")] {
+        // Another test keeps a second realm in that namespace.
+        all.extend(targets(&corp.space, component, port).into_iter().find(|it| it.realm.as_ref() == Some(&realm)));
+    }
+
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let prometheus = Prometheus::start(&all, Duration::from_secs(5)).await;
         let mut turn = 0;
