@@ -14,7 +14,7 @@ metadata:
 rules:
   - apiGroups: [rollcall.dev]
     resources: [ssorealms]
-    verbs: [list, watch]
+    verbs: [get, list, watch]
   - apiGroups: [rollcall.dev]
     resources: [protectedapps]
     verbs: [get, list, watch, create, patch, delete]
