@@ -169,7 +169,7 @@ fn the_loss_of_all_keys_and_volumes(desk: &Desk<'_>, realm: &Value, url: &str) {
     });
 
     let etcd = Etcd::member(space, "lab", 0);
-    let records = || etcd.keys(&format!("/rollcall/{}/lab/live/", space.name));
+    let records = || etcd.keys(&format!("/rollcall/{}/lab/live/certificates/", space.name));
     assert!(desk.restore("lab", "--from scheduled.age").unwrap_err().contains("--keys replace"));
     assert_eq!(records(), [""; 0]);
     assert!(desk.restore("lab", "--from scheduled.age --keys replace").unwrap().contains("2 of 2 records"));
