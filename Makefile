@@ -15,11 +15,12 @@ help: ## List these targets
 	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:[^#]*## /\t/' | sort | expand -t 16
 
 # Makes $(1), and $(2) with the processor time that it leaves. Tests mostly wait.
-meanwhile = nice -n 19 $(MAKE) $(2) >"$(CACHE)/$(2).log" 2>&1 & \
+meanwhile = mkdir -p "$(CACHE)"; nice -n 19 $(MAKE) $(2) >"$(CACHE)/$(2).log" 2>&1 & \
   $(MAKE) $(1); failed=$$?; wait $$! || failed=1; cat "$(CACHE)/$(2).log"; exit $$failed
 
-test: build-tools cluster-basics ## Install what is missing, then run every check and test
-	$(call meanwhile,test-unit test-e2e,cluster-tools)
+test: build-tools ## Install what is missing, then run every check and test
+	$(call meanwhile,test-unit,cluster-basics)
+	$(call meanwhile,test-e2e,cluster-tools)
 	$(MAKE) cluster-parts
 	$(call meanwhile,--assume-old=cluster-parts test-cluster,lint)
 
