@@ -8,6 +8,7 @@ mod etcd;
 pub mod front_ends;
 pub mod keys;
 pub mod laptop;
+pub mod measure;
 pub mod mellon;
 mod mod_auth_cas;
 pub mod oidc;

@@ -265,9 +265,11 @@ impl App {
     }
 }
 
-/// At the most verbose level, so that each search of the logs for a secret covers all that can be logged.
+/// At the most verbose level, so that each search of the logs for a secret covers all that can be logged. Benchmarks
+/// are release builds, and log as a realm in use does.
 fn verbose(name: &str, environment: &[(&str, String)]) -> Command {
     let mut command = Command::new(program(name));
-    command.env("ROLLCALL_LOG", "trace").envs(environment.iter().cloned());
+    command.env("ROLLCALL_LOG", if cfg!(debug_assertions) { "trace" } else { "info" });
+    command.envs(environment.iter().cloned());
     command
 }
