@@ -9,6 +9,7 @@ use crate::support::{
 
 const REALM: &str = "ssorealm/lab";
 const QUOTA_MIB: usize = 12;
+const HOLD: &str = "example.com/hold";
 
 struct Lab(Space);
 
@@ -30,10 +31,15 @@ impl Lab {
         self.list(kind).iter().map(|object| object["metadata"]["uid"].clone()).collect()
     }
 
+    /// None starts again before all have stopped. Members that are lost one after the other would each be replaced.
     fn lose_volumes(&self, ordinals: &[usize]) {
         let each = |kind| String::from_iter(ordinals.iter().map(|ordinal| format!(" {kind}lab-etcd-{ordinal}")));
-        self.0.kubectl(&format!("delete --wait=false {}", each("persistentvolumeclaim/data-")));
-        self.0.kubectl(&format!("delete {}", each("pod/")));
+        let (claims, pods) = (each("persistentvolumeclaim/data-"), each("pod/"));
+        let hold = |change: Value| run(self.0.command(&format!("patch {claims} --patch")).arg(change.to_string()));
+        hold(json!({"metadata": {"finalizers": [HOLD]}}));
+        self.0.kubectl(&format!("delete --wait=false {claims}"));
+        self.0.kubectl(&format!("delete {pods}"));
+        hold(json!({"metadata": {"$deleteFromPrimitiveList/finalizers": [HOLD]}}));
     }
 
     /// One at a time, since each may take long on a busy machine.
