@@ -24,6 +24,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use control::Credentials;
+#[doc(hidden)]
+pub use upstream::wire;
 use futures::future::join_all;
 use rollcall_protocol::probe::Probe;
 use rollcall_runtime::listen;

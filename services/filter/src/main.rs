@@ -11,6 +11,7 @@ use rollcall_filter::{Credentials, Options};
 use rollcall_protocol::probe::Probe;
 use rollcall_runtime::{listen, logging, shutdown};
 use rollcall_telemetry::Telemetry;
+use tokio::runtime::Builder;
 use tokio_util::sync::CancellationToken;
 
 /// A sidecar sees all of its node's cores, and a thread for each would only cost memory.
@@ -90,7 +91,8 @@ fn main() -> ExitCode {
 
 fn start(arguments: Run) -> anyhow::Result<()> {
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
-    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build();
+    let mut runtime = if threads == 1 { Builder::new_current_thread() } else { Builder::new_multi_thread() };
+    let runtime = runtime.worker_threads(threads).enable_all().build();
     runtime.context("cannot start threads")?.block_on(async {
         let telemetry = Telemetry::start("rollcall-filter", arguments.metrics_listen)?;
         let outcome = serve(arguments).await;

@@ -61,6 +61,7 @@ impl Follower {
             () = fail_closed(&filter.roster, &mirror) => {}
             () = activity::report_regularly(&filter) => {}
             () = filter.sweep_regularly() => {}
+            () = filter.upstream.close_idle_regularly() => {}
             () = filter.report_visits_regularly() => {}
             () = denials::report_regularly(&filter) => {}
         }

@@ -23,6 +23,7 @@ use super::{headers, reply};
 use crate::config::Config;
 use crate::permit::Permit;
 use crate::refusal::Refusal;
+use crate::upstream::Transit;
 
 /// Less than this fits in a socket's buffers, so it cannot be held up by a client that does not read.
 const STALL_BYTES: usize = 64 * 1024;
@@ -34,7 +35,7 @@ pub(crate) type Body = Either<Full<Bytes>, Guarded>;
 
 pub(crate) struct Guarded {
     /// The watchdog lets go of the app by leaving its reason here.
-    inner: Arc<Mutex<Result<Incoming, Refusal>>>,
+    inner: Arc<Mutex<Result<Transit, Refusal>>>,
     permit: Arc<Permit>,
     /// `None` once the body has been cut.
     lapsed: Option<BoxFuture<'static, Refusal>>,
@@ -70,7 +71,7 @@ pub(super) fn discard(head: &Parts, upload: Incoming) {
 
 impl Guarded {
     pub(super) fn new(
-        inner: Incoming,
+        inner: Transit,
         permit: Arc<Permit>,
         lapsed: BoxFuture<'static, Refusal>,
         direction: Direction,
@@ -148,10 +149,10 @@ impl http_body::Body for Guarded {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.ahead.is_empty() && lock(&self.inner).as_ref().is_ok_and(Incoming::is_end_stream)
+        self.ahead.is_empty() && lock(&self.inner).as_ref().is_ok_and(Transit::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {
-        lock(&self.inner).as_ref().ok().filter(|_| self.ahead.is_empty()).map(Incoming::size_hint).unwrap_or_default()
+        lock(&self.inner).as_ref().ok().filter(|_| self.ahead.is_empty()).map(Transit::size_hint).unwrap_or_default()
     }
 }

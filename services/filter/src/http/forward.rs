@@ -15,6 +15,7 @@ use super::body::{Body, Direction, Guarded};
 use super::caller::Kind;
 use super::{Session, authorization, headers, host_of};
 use crate::refusal::Refusal;
+use crate::upstream::Transit;
 
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
@@ -42,7 +43,7 @@ impl Session {
         amend(&mut head.headers);
         let upload = upload.filter(|upload| !upload.is_end_stream()).map_or(Body::Left(Default::default()), |upload| {
             let direction = Direction::Upload(admitted.config.clone());
-            Body::Right(Guarded::new(upload, permit.clone(), Box::pin(permit.clone().lapsed()), direction))
+            Body::Right(Guarded::new(Transit::Hyper(upload), permit.clone(), Box::pin(permit.clone().lapsed()), direction))
         });
 
         let mut lapsed = Box::pin(permit.clone().lapsed());
@@ -52,7 +53,7 @@ impl Session {
             answer = connection.filter.upstream.send(connection.lane, Request::from_parts(head, upload)) => answer,
         };
         let mut response = answer.map_err(|error| {
-            tracing::warn!(error = describe(&error), "a request to the app failed");
+            tracing::warn!(error = describe(&*error), "a request to the app failed");
             Refusal::AppDown
         })?;
         permit.note_traffic();
@@ -68,7 +69,11 @@ impl Session {
             });
             ask_for_websocket(response.headers_mut());
         }
-        Ok(response.map(|body| Body::Right(Guarded::new(body, permit.clone(), lapsed, download))))
+        Ok(response.map(|body| match (body, download) {
+            // The permit has just been asked, and this leaves with its head.
+            (Transit::Whole(whole), Direction::Http1Download(_)) => Body::Left(whole),
+            (body, download) => Body::Right(Guarded::new(body, permit.clone(), lapsed, download)),
+        }))
     }
 
     /// The path and query stay exactly as they were judged, but for a proxy ticket.

@@ -93,7 +93,7 @@ fn remove_hop_by_hop_and(headers: &mut HeaderMap, unwanted: impl Fn(&HeaderName)
     }
 }
 
-fn tokens(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn tokens(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
     headers
         .get_all(name)
         .into_iter()

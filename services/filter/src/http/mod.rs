@@ -7,7 +7,7 @@ pub(crate) mod body;
 mod caller;
 mod forward;
 pub(crate) mod gateway;
-mod headers;
+pub(crate) mod headers;
 pub(crate) mod identity;
 mod login;
 mod observe;

@@ -7,7 +7,6 @@ use bytes::Bytes;
 use http::header::{ACCEPT, ACCEPT_ENCODING, ACCEPT_LANGUAGE, CONTENT_TYPE, HOST, USER_AGENT};
 use http::{HeaderMap, HeaderValue, Method, Request, Response, Version};
 use http_body_util::{BodyExt, Full};
-use hyper::body::Incoming;
 use rollcall_runtime::describe;
 use url::{Position, Url};
 
@@ -15,6 +14,7 @@ use super::{Body, Kind, Passage, headers};
 use crate::Filter;
 use crate::lanes::Lane;
 use crate::refusal::Refusal;
+use crate::upstream::Transit;
 
 pub(super) const UNCOMPRESSED: HeaderValue = HeaderValue::from_static("identity");
 /// Of a page, no more than this is searched for the login form.
@@ -67,7 +67,7 @@ impl Errands {
         url: &Url,
         extra: HeaderMap,
         form: Option<String>,
-    ) -> Result<Response<Incoming>, Refusal> {
+    ) -> Result<Response<Transit>, Refusal> {
         let mut headers = self.headers.clone();
         headers.extend(extra);
         if form.is_some() {
@@ -81,7 +81,7 @@ impl Errands {
             request.body(Body::Left(Full::from(form.unwrap_or_default()))).map_err(|_| Refusal::AppDown)?;
         *request.headers_mut() = headers;
         self.filter.upstream.send(self.lane, request).await.map_err(|error| {
-            tracing::warn!(error = describe(&error), "a request for the app's login failed");
+            tracing::warn!(error = describe(&*error), "a request for the app's login failed");
             Refusal::AppDown
         })
     }
