@@ -8,3 +8,15 @@ bench: bench-filter bench-realm bench-operator ## Measure release builds beside 
 
 bench-programs: build-tools cluster-basics
 	cargo build --locked --release --workspace --bins --examples
+
+# The tests' oauth2-proxy is built without optimisation, which would flatter the filter.
+export ROLLCALL_BENCH_OAUTH2_PROXY := $(CACHE)/peers/bin/oauth2-proxy
+
+.PHONY: bench-filter
+
+$(ROLLCALL_BENCH_OAUTH2_PROXY):
+	GOBIN="$(@D)" CGO_ENABLED=0 tests/cluster/harness/with-go go install $(OAUTH2_PROXY)
+
+bench-filter: bench-programs $(ROLLCALL_BENCH_OAUTH2_PROXY) ## The filter beside nginx, oauth2-proxy and HAProxy
+	.ci/install haproxy nginx-light
+	$(RUN_BENCH)/bench-filter $(PARTS)

@@ -4,7 +4,6 @@ mod browser;
 #[allow(dead_code, reason = "only its Computer is used here")]
 #[path = "../client/support.rs"]
 mod client;
-mod crowd;
 mod guards;
 mod registration;
 mod replicas;

@@ -7,8 +7,8 @@ use rollcall_pki::rotation::{Policy, Reports, Step};
 use rollcall_runtime::clock;
 use rollcall_tests::{PASSWORD, Realm, Visitor, eventually};
 
-use crate::crowd;
 use crate::site::{assert_shows, between, post};
+use rollcall_tests::crowd;
 
 /// More than a server looks at in one go.
 const CROWD: usize = 620;

@@ -1,11 +1,9 @@
 //! Measures the console with 100,000 sign-ons: `make measure-console`.
 
-mod crowd;
-
 use std::time::{Duration, Instant};
 
 use rollcall_protocol::settings::FileUser;
-use rollcall_tests::{PASSWORD, Realm, Visitor, cpu_time, settings};
+use rollcall_tests::{PASSWORD, Realm, Visitor, cpu_time, crowd, settings};
 
 const USERS: usize = 500;
 const SIGN_ONS: usize = 100_000;

@@ -75,6 +75,35 @@ async fn when_the_app_hangs_up_a_read_is_sent_again_and_a_write_is_not() {
 }
 
 #[tokio::test]
+async fn what_an_app_sends_unasked_never_becomes_the_next_callers_answer() {
+    let mut site = Site::start().await;
+    let listener = TcpListener::bind(loopback(0)).await.unwrap();
+    site.wiki.upstream_port = listener.local_addr().unwrap().port();
+    site.restart_filter(&site.realm.control_ports(), &[]).await;
+    let answer = |text: &str| format!("HTTP/1.1 200 OK\r\nContent-Length: {}\r\n\r\n{text}", text.len());
+    let client = site.anonymous();
+    for (with_the_answer, afterwards) in [(answer("stray"), String::new()), (String::new(), answer("stray"))] {
+        let app = async {
+            let mut stream = BufReader::new(listener.accept().await.unwrap().0);
+            while stream.read_line(&mut String::new()).await.unwrap() > 2 {}
+            stream.write_all((answer("yours") + &with_the_answer).as_bytes()).await.unwrap();
+            stream
+        };
+        let caller = async { send(client.get("/public")).await.text().await.unwrap() };
+        let (mut stream, text) = soon(async { tokio::join!(app, caller) }).await;
+        assert_eq!(text, "yours");
+        let _ = stream.write_all(afterwards.as_bytes()).await;
+        let app = async {
+            let mut fresh = BufReader::new(listener.accept().await.unwrap().0);
+            while fresh.read_line(&mut String::new()).await.unwrap() > 2 {}
+            fresh.write_all(b"HTTP/1.0 200 OK\r\n\r\nfresh").await.unwrap();
+        };
+        let caller = async { assert_eq!(send(client.get("/public")).await.text().await.unwrap(), "fresh") };
+        soon(async { tokio::join!(app, caller) }).await;
+    }
+}
+
+#[tokio::test]
 async fn unusual_requests_arrive_whole() {
     let site = Site::start().await;
     let alice = site.log_in("alice").await;

@@ -4,6 +4,7 @@ mod accessibility;
 mod apache;
 mod browser;
 pub mod control;
+pub mod crowd;
 mod etcd;
 pub mod front_ends;
 pub mod keys;

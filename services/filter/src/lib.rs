@@ -14,6 +14,7 @@ mod http;
 mod judgement;
 mod lanes;
 mod permit;
+mod pump;
 mod refusal;
 mod roster;
 mod telemetry;
@@ -24,8 +25,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use control::Credentials;
-#[doc(hidden)]
-pub use upstream::wire;
 use futures::future::join_all;
 use rollcall_protocol::probe::Probe;
 use rollcall_runtime::listen;
@@ -33,6 +32,8 @@ use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+#[doc(hidden)]
+pub use upstream::wire;
 
 use crate::connection::{Connection, Port};
 use crate::control::{Follower, Link, Server};

@@ -1,8 +1,8 @@
 //! Leave to pass traffic to the app, which lasts only while the reasons for it do.
 
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use http::HeaderValue;
@@ -32,10 +32,27 @@ pub(crate) struct Permit {
     filter: Arc<Filter>,
     basis: Basis,
     scope: Scope,
+    grounds: Grounds,
     last_traffic: AtomicU64,
     /// For an app that asks for identity tokens.
     pub assertion: Option<HeaderValue>,
     _occupancy: Option<Occupancy>,
+}
+
+/// What the first judgement rested on. While all of it stands, asking again would give the same answer.
+struct Grounds {
+    config: Weak<Config>,
+    version: u64,
+    until: Timestamp,
+}
+
+impl Grounds {
+    fn stand(&self, config: &Config, seat: &Seat, now: Timestamp) -> bool {
+        std::ptr::eq(self.config.as_ptr(), config)
+            && seat.version() == self.version
+            && !seat.is_vacated()
+            && now < self.until
+    }
 }
 
 impl Basis {
@@ -54,15 +71,18 @@ impl Permit {
         basis: Basis,
         scope: Scope,
     ) -> Result<(Arc<Self>, Option<Arc<Holder>>), Refusal> {
+        let now = clock::steady();
         let mut permit = Self {
             filter: filter.clone(),
+            grounds: Grounds { config: Arc::downgrade(config), version: basis.seat().version(), until: now },
             basis,
             scope,
             last_traffic: AtomicU64::default(),
             assertion: None,
             _occupancy: None,
         };
-        let (holder, _) = permit.judge(config).await?;
+        let (holder, holds_for) = permit.judge(config).await?;
+        permit.grounds.until = now + holds_for;
         if let Basis::Pass(pass) = &permit.basis {
             permit._occupancy = Some(pass.seat.stay.occupy());
             if config.proxy.assertion.is_some() && permit.scope.uri.is_some() {
@@ -153,9 +173,13 @@ impl Permit {
     }
 
     async fn time_left(&self) -> Result<Duration, Refusal> {
-        let config = self.filter.roster.config()?;
-        let (_, fresh_for) = self.judge(&config).await?;
-        let quiet = clock::steady().since(Timestamp(self.last_traffic.load(Ordering::Relaxed)));
+        let (config, now) = (self.filter.roster.config()?, clock::steady());
+        let fresh_for = if self.grounds.stand(&config, self.basis.seat(), now) {
+            self.grounds.until.since(now)
+        } else {
+            Box::pin(self.judge(&config)).await?.1
+        };
+        let quiet = now.since(Timestamp(self.last_traffic.load(Ordering::Relaxed)));
         let left = config.proxy.idle_timeout.checked_sub(quiet).filter(|left| !left.is_zero());
         Ok(left.ok_or(Refusal::Idle)?.min(fresh_for))
     }
@@ -182,9 +206,9 @@ impl Permit {
     pub(crate) async fn splice(
         self: Arc<Self>,
         client: impl AsyncRead + AsyncWrite + Unpin + Send,
-        mut app: impl AsyncRead + AsyncWrite + Unpin,
+        app: impl AsyncRead + AsyncWrite + Unpin,
     ) {
-        let mut client = self.meter(client);
-        self.covering(async { tokio::io::copy_bidirectional(&mut client, &mut app).await.map(drop) }).await;
+        let client = self.meter(client);
+        self.covering(crate::pump::both_ways(client, app)).await;
     }
 }

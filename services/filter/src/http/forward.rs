@@ -43,7 +43,12 @@ impl Session {
         amend(&mut head.headers);
         let upload = upload.filter(|upload| !upload.is_end_stream()).map_or(Body::Left(Default::default()), |upload| {
             let direction = Direction::Upload(admitted.config.clone());
-            Body::Right(Guarded::new(Transit::Hyper(upload), permit.clone(), Box::pin(permit.clone().lapsed()), direction))
+            Body::Right(Guarded::new(
+                Transit::Hyper(upload),
+                permit.clone(),
+                Box::pin(permit.clone().lapsed()),
+                direction,
+            ))
         });
 
         let mut lapsed = Box::pin(permit.clone().lapsed());

@@ -86,9 +86,8 @@ impl Pool {
 
     /// Whatever the app sent unasked must not pass for the next user's answer, so such a connection is closed.
     fn take(&self) -> Option<Line> {
-        let is_silent = |line: &Line| {
-            line.stream.try_read(&mut [0]).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
-        };
+        let is_silent =
+            |line: &Line| line.stream.try_read(&mut [0]).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock);
         let mut idle = lock(&self.0);
         let line = std::iter::from_fn(|| idle.lines.pop()).find(is_silent);
         idle.stale = idle.stale.min(idle.lines.len());

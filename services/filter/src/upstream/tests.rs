@@ -75,7 +75,8 @@ const HEAD: &str = concat!(
     "((Content-Length: (0|[1-9]|[1-9]|2, 2|2, 3|\\+2|x|)|Transfer-Encoding: (chunked|Chunked|gzip, chunked|gzip)",
     "|Set-Cookie: [a-c]=[a-c]|Connection: close|No Name|Empty:)\r\n){0,3}\r\n",
 );
-const BODY: &str = "((2|02|2;a=b|2 )\r\n[a-z]{2}\r\n|(A\r\n[a-z]{10}\r\n)){0,3}(\r\n|z\r\n|1\r\nab\r\n)?(0\r\n(Sum: 1\r\n)?\r\n)?";
+const BODY: &str =
+    "((2|02|2;a=b|2 )\r\n[a-z]{2}\r\n|(A\r\n[a-z]{10}\r\n)){0,3}(\r\n|z\r\n|1\r\nab\r\n)?(0\r\n(Sum: 1\r\n)?\r\n)?";
 
 proptest! {
     #![proptest_config(ProptestConfig {

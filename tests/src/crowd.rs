@@ -3,7 +3,8 @@
 use rollcall_protocol::ids::{PassId, SignOnId};
 use rollcall_protocol::stored::{self, SignOn};
 use rollcall_store::{Commit, Store};
-use rollcall_tests::{Realm, eventually};
+
+use crate::{Realm, eventually};
 
 const ROWS_IN_A_COMMIT: usize = 50;
 
