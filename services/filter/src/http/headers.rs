@@ -67,7 +67,7 @@ pub(super) fn apps_cookies(headers: &HeaderMap) -> Option<HeaderValue> {
     HeaderValue::try_from(kept.join(&b"; "[..])).ok().filter(|line| !line.is_empty())
 }
 
-pub(super) fn clean_response(headers: &mut HeaderMap) {
+pub(crate) fn clean_response(headers: &mut HeaderMap) {
     if headers.contains_key(TRANSFER_ENCODING) {
         headers.remove(CONTENT_LENGTH);
     }
