@@ -24,6 +24,25 @@ async fn many_commits_share_a_raft_round() {
 }
 
 #[tokio::test]
+async fn reads_that_share_a_call_and_a_list_in_growing_pages_give_each_key_its_own_value() {
+    let etcd = Etcd::start(1).await;
+    let (store, key) = (etcd.store().await, |number: usize| format!("{number:05}"));
+    let (keys, value) = (Vec::from_iter((0..40_000).step_by(2).map(key)), |key: &String| key.clone().into_bytes());
+    let commit = |keys: &[String]| keys.iter().fold(Commit::default(), |it, key| it.put(key, value(key), None));
+    for keys in keys.chunks(1000) {
+        store.commit_each(keys.chunks(50).map(commit).collect()).await.unwrap();
+    }
+    let listed = store.list("").await.unwrap();
+    assert!(listed.into_iter().map(|entry| entry.value).eq(keys.iter().map(value)));
+
+    let read = async |number| {
+        let found = store.get(&key(number)).await.unwrap();
+        assert_eq!(found.map(|entry| entry.value), (number % 2 == 0).then(|| value(&key(number))));
+    };
+    futures::future::join_all((0..1000).map(read)).await;
+}
+
+#[tokio::test]
 async fn a_watch_is_not_current_without_a_quorum_and_misses_nothing_after() {
     let mut etcd = Etcd::start(3).await;
     let store = etcd.store().await;

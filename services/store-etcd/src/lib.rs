@@ -3,6 +3,7 @@
 mod batch;
 mod leases;
 mod members;
+mod reads;
 mod watch;
 
 use std::sync::Arc;
@@ -13,14 +14,18 @@ use futures::stream::BoxStream;
 use leases::Leases;
 use members::Members;
 pub use members::Tls;
+use reads::Reads;
 use rollcall_store::{Commit, Entry, Error, Event, Revision, Store};
 
-const PAGE_SIZE: i64 = 1000;
+const LEAST_PAGE_SIZE: i64 = 1000;
+/// etcd counts all keys that are left for each page, so pages of one size would make a long list quadratic.
+const PAGES_IN_THE_REST: i64 = 16;
 
 #[derive(Clone)]
 pub struct EtcdStore {
     members: Arc<Members>,
     leases: Arc<Leases>,
+    reads: Reads,
     prefix: Arc<str>,
 }
 
@@ -28,7 +33,7 @@ impl EtcdStore {
     /// Connects on first use. `prefix` is put before every key.
     pub async fn new(endpoints: &[String], tls: Option<Tls<'_>>, prefix: &str) -> Result<Self, Error> {
         let members = Arc::new(Members::new(endpoints, tls).await?);
-        Ok(Self { members, leases: Arc::default(), prefix: prefix.into() })
+        Ok(Self { reads: Reads::start(members.clone()), members, leases: Arc::default(), prefix: prefix.into() })
     }
 
     /// Uses other members or certificates from now on.
@@ -51,13 +56,14 @@ impl EtcdStore {
         let mut from = self.full_key(prefix).into_bytes();
         // No byte of UTF-8 is this large.
         let end = [from.as_slice(), &[0xff]].concat();
-        let (mut revision, mut entries) = (None, Vec::new());
+        let (mut revision, mut entries, mut page_size) = (None, Vec::new(), LEAST_PAGE_SIZE);
         loop {
-            let options = GetOptions::new().with_range(end.clone()).with_limit(PAGE_SIZE);
+            let options = GetOptions::new().with_range(end.clone()).with_limit(page_size);
             let options = options.with_revision(revision.map_or(0, u64::cast_signed));
             let page = self.members.get(&from, options).await?;
             let revision = *revision.get_or_insert(revision_of(page.header()));
             entries.extend(page.kvs().iter().map(|stored| self.entry(stored)));
+            page_size = LEAST_PAGE_SIZE.max(page.count() / PAGES_IN_THE_REST);
             match page.kvs().last().filter(|_| page.more()) {
                 Some(last) => from = [last.key(), &[0]].concat(),
                 None => return Ok((revision, entries)),
@@ -69,8 +75,7 @@ impl EtcdStore {
 #[async_trait]
 impl Store for EtcdStore {
     async fn get(&self, key: &str) -> Result<Option<Entry>, Error> {
-        let found = self.members.get(self.full_key(key).as_bytes(), GetOptions::new()).await?;
-        Ok(found.kvs().first().map(|stored| self.entry(stored)))
+        Ok(self.reads.get(self.full_key(key)).await?.map(|stored| self.entry(&stored)))
     }
 
     async fn list(&self, prefix: &str) -> Result<Vec<Entry>, Error> {

@@ -11,7 +11,6 @@ const CALL_TIMEOUT: Duration = Duration::from_secs(3);
 /// Members without a leader refuse at once, so reads are tried for this long.
 const ELECTION_TIME: Duration = Duration::from_secs(4);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
-const MAX_REPLY_BYTES: usize = 64 << 20;
 
 /// All in PEM.
 #[derive(Clone, Copy)]
@@ -46,7 +45,7 @@ impl Members {
         loop {
             let (key, options) = (key.to_vec(), options.clone());
             let read = self.call(async move |client| {
-                client.kv_client().max_decoding_message_size(MAX_REPLY_BYTES).get(key, Some(options)).await
+                client.kv_client().max_decoding_message_size(usize::MAX).get(key, Some(options)).await
             });
             tries_left = tries_left.saturating_sub(1);
             match read.await {
