@@ -40,6 +40,7 @@ mod view;
 mod web;
 mod writer;
 
+use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -51,6 +52,7 @@ use rollcall_store::Store;
 use server::Server;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -93,13 +95,15 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
         connections.close();
         let _ = tokio::time::timeout(DRAIN, connections.wait()).await;
     };
+    // Each of these is busy in a large realm, so it must not wait for the others, or wake them.
+    let (mut busy, follower, reviewer) = (JoinSet::new(), server.clone(), server.clone());
+    busy.spawn(writes.run());
+    busy.spawn(async move { follower.view.follow(&*follower.store).await });
+    busy.spawn(async move { upkeep::review_doubted(&reviewer).await });
     let background = async {
         tokio::join!(
-            writes.run(),
-            server.view.follow(&*server.store),
             server.follow_settings(bundles),
             upkeep::enforce_deadlines(&server),
-            upkeep::review_doubted(&server),
             server.keep_learning(),
             accounts::keep_up(&server),
             rereading::reread_users(&server),
@@ -112,7 +116,9 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
     tokio::select! {
         () = serve => {}
         _ = background => {}
+        Some(Err(failure)) = busy.join_next() => failure.try_into_panic().map_or((), |panic| resume_unwind(panic)),
     }
+    busy.shutdown().await;
     provisioning::resign(&server).await;
     server.history.flush(&*server.store).await;
     Ok(())

@@ -28,6 +28,8 @@ const DEFAULT_LEAF_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 pub(crate) struct Realm {
     pub bundle: Arc<ServerBundle>,
     pub judges: BTreeMap<AppId, rollcall_policy::Judge>,
+    /// The apps that admit by address, so that a check-in need not look at the others.
+    pub address_apps: Vec<AppId>,
     pub directory: Directory,
     pub accounts: crate::accounts::Accounts,
     pub user_trust: UserTrust,
@@ -58,7 +60,10 @@ impl Realm {
         let web_tls = web_tls.transpose()?.map(Arc::new);
         let across = bundle.settings.across_realms.as_ref();
         let across_keys = across.map(|across| OwnKeys::derive(across, &keys.durable(), &keys.sealing)).transpose();
+        let by_address = |app: &AppSettings| app.filter.as_ref().is_some_and(|filter| filter.by_address.is_some());
+        let address_apps = bundle.settings.apps.iter().filter(|(_, app)| by_address(app));
         Ok(Self {
+            address_apps: address_apps.map(|(id, _)| id.clone()).collect(),
             judges: crate::access::judges(&bundle.settings),
             directory: Directory::new(&bundle.settings.stores, identity),
             accounts: crate::accounts::Accounts::new(&bundle.settings.stores, identity),

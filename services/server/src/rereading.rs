@@ -32,7 +32,7 @@ pub(crate) async fn reread_users(server: &Arc<Server>) {
 }
 
 async fn round(server: Arc<Server>, store: String, pause: Duration) {
-    let mut subjects = server.view.read(|table| table.subjects_from(&format!("{store}:")));
+    let mut subjects = server.view.subjects_from(&format!("{store}:")).await;
     let realm = server.realm();
     subjects.retain(|subject| realm.directory.is_due(subject));
     futures::stream::iter(subjects).for_each_concurrent(CALLS_AT_ONCE, |subject| reread(&server, subject)).await;
@@ -41,7 +41,7 @@ async fn round(server: Arc<Server>, store: String, pause: Duration) {
 
 async fn reread(server: &Server, subject: String) {
     server.realm().directory.reread(&subject).await;
-    let ids: Vec<SignOnId> = server.view.read(|table| table.rows_of(&subject).map(|(id, _)| id).collect());
+    let ids: Vec<SignOnId> = server.view.read(|table| table.ids_of(&subject).collect());
     for id in ids {
         if upkeep::review(server, id).await.is_err() {
             server.view.change(|table| table.doubt(id));

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rollcall_identity::User;
 use rollcall_protocol::crypto;
-use rollcall_protocol::settings::{AppSettings, SessionSettings};
+use rollcall_protocol::settings::SessionSettings;
 use rollcall_protocol::stored::SignOn;
 use rollcall_protocol::time::Timestamp;
 
@@ -90,20 +90,18 @@ pub(crate) fn lapse(row: &SignOn, sessions: &SessionSettings, now: Timestamp) ->
 
 /// Brings a row into line with its user and the settings. It never gains a pass or time.
 pub(crate) fn conform(row: &mut SignOn, user: &User, realm: &Realm, now: Timestamp) {
-    let (settings, sessions) = (realm.settings(), &realm.settings().sessions);
+    let sessions = &realm.settings().sessions;
     row.subject.clone_from(&user.subject);
     row.username.clone_from(&user.username);
     row.identity_version = identity_version(user, row);
     let lost: Vec<_> =
         row.passes.keys().filter(|app| !realm.entry(app, user, row, now).is_allowed()).cloned().collect();
     row.passes.retain(|app, _| !lost.contains(app));
-    let by_address = |app: &AppSettings| app.filter.as_ref().is_some_and(|filter| filter.by_address.is_some());
     // A browser's traffic keeps it signed on from anywhere, so its address has a clock of its own.
     let moved_on = is_browser(row) && Timestamp(row.address_seen_ms) + sessions.browser_idle_timeout <= now;
     let is_there = row.address_seen_ms > 0 && !moved_on;
-    let gated = settings.apps.iter().filter(|(_, app)| is_there && by_address(app));
-    let gated = gated.filter(|(id, _)| realm.admits_address(id.as_str(), user, row, now));
-    row.address_apps = gated.map(|(id, _)| id.to_string()).collect();
+    let gated = realm.address_apps.iter().filter(|id| is_there && realm.admits_address(id.as_str(), user, row, now));
+    row.address_apps = gated.map(ToString::to_string).collect();
     row.deadline_ms = row.deadline_ms.min(last_moment(row, sessions).0.0);
     // A client learns a shorter timeout from its next check-in, so it keeps its deadline until then.
     if is_browser(row) {

@@ -21,6 +21,7 @@ use crate::rules::{self, Cause};
 use crate::server::{Failure, Server};
 use crate::table::Row;
 use crate::web::Visit;
+use crate::writer::Urgency;
 use crate::{demands, layout};
 
 const MAX_SIGN_ONS: usize = 1_000_000;
@@ -91,11 +92,7 @@ impl Server {
         if is_password_alone && self.asks_for_second_factor(&realm, &row.subject).await? {
             return Err(Failure::Denied(format!("{} has a second factor, so a password is not enough", row.username)));
         }
-        let (total, mut own) = self.view.read(|table| {
-            let alike = |(_, other): &(_, &Row)| other.sign_on.credential.is_some() == row.credential.is_some();
-            let own = table.rows_of(&row.subject).filter(alike).map(|(id, row)| (row.sign_on.checked_in_ms, id));
-            (table.rows().len(), own.collect::<Vec<_>>())
-        });
+        let (total, own_count) = self.view.read(|table| (table.rows().len(), table.ids_of(&row.subject).count()));
         // Scripts crowd out nobody's sign-on: they have a limit of their own, and leave half of the table to people.
         let (in_realm, per_user) = if row.credential.is_some() {
             (MAX_SIGN_ONS / 2, MAX_ROWS_PER_OWNER)
@@ -104,6 +101,12 @@ impl Server {
         };
         if total >= in_realm {
             return Err(Failure::Unavailable(format!("the realm is at its limit of {in_realm} sign-ons")));
+        }
+        let mut own = Vec::new();
+        if own_count >= per_user {
+            let others = self.view.rows_of(&row.subject);
+            let alike = others.filter(|(_, other)| other.sign_on.credential.is_some() == row.credential.is_some());
+            own.extend(alike.map(|(id, other)| (other.sign_on.checked_in_ms, id)));
         }
         let commit = spends.iter().fold(put(id, &row, &realm, None), |commit, spent| spend(commit, spent, SPENT_FOR));
         match self.writer.commit(commit).await {
@@ -139,6 +142,25 @@ impl Server {
         spends: Option<&[u8]>,
         decide: impl Fn(&mut Live) -> Result<T, Failure>,
     ) -> Result<(Live, T), Failure> {
+        self.edit_with(Urgency::AtOnce, id, spends, decide).await
+    }
+
+    /// The same for a change that no person is waiting for.
+    pub(crate) async fn edit_at_leisure<T>(
+        &self,
+        id: SignOnId,
+        decide: impl Fn(&mut Live) -> Result<T, Failure>,
+    ) -> Result<(Live, T), Failure> {
+        self.edit_with(Urgency::CanWait, id, None, decide).await
+    }
+
+    async fn edit_with<T>(
+        &self,
+        urgency: Urgency,
+        id: SignOnId,
+        spends: Option<&[u8]>,
+        decide: impl Fn(&mut Live) -> Result<T, Failure>,
+    ) -> Result<(Live, T), Failure> {
         // The view saves a read, but only a guarded write can show that it was up to date.
         let mut from_view = self.view.read(|table| table.row(id));
         let mut outage = None;
@@ -166,7 +188,8 @@ impl Server {
                 _ => continue,
             };
             let commit = put(id, &live.row, &live.realm, Some(revision));
-            match self.writer.commit(spends.into_iter().fold(commit, |commit, id| spend(commit, id, SPENT_FOR))).await {
+            let commit = spends.into_iter().fold(commit, |commit, id| spend(commit, id, SPENT_FOR));
+            match self.writer.commit_with(urgency, commit).await {
                 Ok(Some(revision)) => return Ok((Live { revision, ..live }, outcome)),
                 Ok(None) => self.check_unspent(spends).await?,
                 // The next read goes to a member that works, and shows whether the write happened.

@@ -4,11 +4,12 @@ use std::time::{Duration, Instant};
 
 use futures::StreamExt;
 use rollcall_protocol::ids::SignOnId;
+use rollcall_protocol::stored::SignOn;
 use rollcall_runtime::clock;
 use tokio::time::sleep;
 
 use crate::server::{Failure, Server};
-use crate::table::Table;
+use crate::table::{Doubted, Table};
 
 const TICK: Duration = Duration::from_millis(100);
 /// For changes that nothing announces, such as the passing of time.
@@ -31,11 +32,12 @@ pub(crate) async fn review_doubted(server: &Server) {
             reviewed_all = Instant::now();
             server.view.change(Table::doubt_all);
         }
-        let doubted = futures::stream::iter(
-            server.view.change(Table::take_doubted).into_iter().filter(|id| is_quick(server, *id)),
-        );
-        let mut reviews =
-            doubted.map(|id| async move { (id, review(server, id).await) }).buffer_unordered(REVIEWS_AT_ONCE);
+        let doubted = match server.view.change(Table::take_doubted) {
+            Doubted::These(ids) => Vec::from_iter(ids),
+            Doubted::All => server.view.scan(Table::rows, None, usize::MAX, |id, _| Some(*id)).await,
+        };
+        let reviews = futures::stream::iter(doubted).map(|id| async move { (id, review_if_quick(server, id).await) });
+        let mut reviews = reviews.buffer_unordered(REVIEWS_AT_ONCE);
         let mut trouble = None;
         while let Some((id, outcome)) = reviews.next().await {
             if let Err(Failure::Unavailable(cause)) = outcome {
@@ -52,19 +54,24 @@ pub(crate) async fn review_doubted(server: &Server) {
 }
 
 /// A row whose review would wait for a remote identity store is left to [`crate::rereading`].
-fn is_quick(server: &Server, id: SignOnId) -> bool {
-    let Some(row) = server.view.read(|table| table.row(id)) else { return false };
-    row.sign_on.deadline_ms <= clock::now().0 || server.realm().directory.is_at_hand(&row.sign_on.subject)
+async fn review_if_quick(server: &Server, id: SignOnId) -> Result<(), Failure> {
+    let Some(row) = server.view.read(|table| table.row(id)).map(|row| row.sign_on) else { return Ok(()) };
+    let is_quick = row.deadline_ms <= clock::now().0 || server.realm().directory.is_at_hand(&row.subject);
+    if is_quick { review_row(server, id, &row).await } else { Ok(()) }
+}
+
+pub(crate) async fn review(server: &Server, id: SignOnId) -> Result<(), Failure> {
+    let Some(row) = server.view.read(|table| table.row(id)) else { return Ok(()) };
+    review_row(server, id, &row.sign_on).await
 }
 
 /// Touches the store only if the row needs a change.
-pub(crate) async fn review(server: &Server, id: SignOnId) -> Result<(), Failure> {
-    let (realm, Some(row)) = (server.realm(), server.view.read(|table| table.row(id))) else { return Ok(()) };
-    let row = row.sign_on;
+async fn review_row(server: &Server, id: SignOnId, row: &SignOn) -> Result<(), Failure> {
+    let realm = server.realm();
     if row.generation > realm.generation() && row.deadline_ms > clock::now().0 {
         return Ok(());
     }
-    match server.review(&realm, &row).await? {
+    match server.review(&realm, row).await? {
         Ok((reviewed, _)) if reviewed == *row => Ok(()),
         _ => server.live(id).await.map(drop),
     }

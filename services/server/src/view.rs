@@ -1,19 +1,19 @@
 //! Keeps the table in step with the store, and passes its news to the streams of filters.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Bound;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use futures::TryStreamExt;
 use rollcall_protocol::control::Position;
-use rollcall_protocol::ids::AppId;
+use rollcall_protocol::ids::{AppId, SignOnId};
 use rollcall_runtime::{clock, lock};
 use rollcall_store::{Error, Event, Store};
 use tokio::sync::{broadcast, watch};
 
 use crate::layout;
-use crate::table::{News, Table};
+use crate::table::{News, Row, Table};
 
 /// A stream that falls this far behind is sent the whole list instead.
 const BACKLOG: usize = 256;
@@ -53,21 +53,34 @@ impl View {
         look(&lock(&self.state).table)
     }
 
-    /// The first `limit` entries past `after` that are wanted. Check-ins and endings go on between slices.
-    pub(crate) async fn scan<K: Ord + Clone, V: Clone>(
+    /// A user's rows. Each is decoded when it is reached, and not while the table is locked.
+    pub(crate) fn rows_of(&self, subject: &str) -> impl Iterator<Item = (SignOnId, Row)> + use<> {
+        let rows: Vec<_> = self.read(|table| table.rows_of(subject).collect());
+        rows.into_iter().map(|(id, row)| (id, row.unpack()))
+    }
+
+    /// The signed-on users whose subjects start like this.
+    pub(crate) async fn subjects_from(&self, prefix: &str) -> BTreeSet<String> {
+        let first = Some((prefix.to_owned(), SignOnId([0; 16])));
+        let pick = |(subject, _): &(String, _), (): &()| subject.starts_with(prefix).then(|| subject.clone());
+        BTreeSet::from_iter(self.scan(Table::by_subject, first, usize::MAX, pick).await)
+    }
+
+    /// The first `limit` things that `pick` makes of entries past `after`. Check-ins and endings go on between slices.
+    pub(crate) async fn scan<K: Ord + Clone, V, T>(
         &self,
         index: fn(&Table) -> &BTreeMap<K, V>,
         mut after: Option<K>,
         limit: usize,
-        wanted: impl Fn(&K, &V) -> bool,
-    ) -> Vec<(K, V)> {
+        pick: impl Fn(&K, &V) -> Option<T>,
+    ) -> Vec<T> {
         let mut found = Vec::new();
         loop {
             after = self.read(|table| {
                 let rest =
                     index(table).range((after.as_ref().map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded));
                 for (position, (key, value)) in (1..).zip(rest) {
-                    found.extend(wanted(key, value).then(|| (key.clone(), value.clone())));
+                    found.extend(pick(key, value));
                     if found.len() >= limit || position == SLICE {
                         return Some(key.clone());
                     }
@@ -153,6 +166,8 @@ mod tests {
     use std::sync::atomic::{AtomicUsize, Ordering};
 
     use futures::FutureExt;
+    use rollcall_protocol::stored::{self, SignOn};
+    use rollcall_store::Entry;
 
     use super::*;
 
@@ -160,16 +175,33 @@ mod tests {
     async fn a_scan_lets_go_of_the_table_after_each_slice_and_misses_nothing() {
         let (view, looked_at, key) = (View::default(), AtomicUsize::new(0), |number: usize| format!("{number:05}"));
         view.change(|table| table.certificates.extend((0..3 * SLICE).map(|number| (key(number), Default::default()))));
-        let all = |_: &String, _: &_| looked_at.fetch_add(1, Ordering::Relaxed) < usize::MAX;
+        let all = |serial: &String, _: &_| {
+            looked_at.fetch_add(1, Ordering::Relaxed);
+            Some(serial.clone())
+        };
         let mut scan = std::pin::pin!(view.scan(|table| &table.certificates, None, usize::MAX, all));
         assert!(scan.as_mut().now_or_never().is_none());
         assert_eq!(looked_at.load(Ordering::Relaxed), SLICE);
         // The entry at which the scan paused goes, and so does one ahead of it.
         view.change(|table| table.certificates.retain(|serial, _| ![key(SLICE - 1), key(SLICE + 7)].contains(serial)));
-        let found = scan.await.into_iter().map(|(serial, _)| serial);
+        let found = scan.await.into_iter();
         assert!(found.eq((0..3 * SLICE).filter(|number| *number != SLICE + 7).map(key)));
 
-        let some = view.scan(|table| &table.certificates, Some(key(9)), 2, |serial, _| serial.ends_with("000")).await;
-        assert_eq!(Vec::from_iter(some.into_iter().map(|(serial, _)| serial)), [key(1000)]);
+        let round = |serial: &String, _: &_| serial.ends_with("000").then(|| serial.clone());
+        assert_eq!(view.scan(|table| &table.certificates, Some(key(9)), 2, round).await, [key(1000)]);
+    }
+
+    #[tokio::test]
+    async fn the_users_of_one_store_are_found_among_many_rows() {
+        let row = |number: usize| {
+            let subject = format!("{}:{}", ["ldap", "ldap2", "file"][number % 3], number % 900);
+            let value = stored::encode(&SignOn { subject, ..SignOn::default() });
+            Entry { key: layout::sign_on(SignOnId::random()), value, revision: 1 }
+        };
+        let view = View::default();
+        view.change(|table| table.replace(0, 1, (0..6 * SLICE).map(row).collect(), clock::now()));
+        let expected = (0..900).step_by(3).map(|number| format!("ldap:{number}"));
+        assert_eq!(view.subjects_from("ldap:").await, BTreeSet::from_iter(expected));
+        assert_eq!(view.subjects_from("").await.len(), 900);
     }
 }

@@ -1,10 +1,11 @@
 //! Writes that arrive while one batch is on its way form the next, so a check-in costs far less than a raft round.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rollcall_store::{Commit, Error, Revision, Store, Write};
 use tokio::sync::{mpsc, oneshot};
+use tokio::time::Instant;
 
 use crate::telemetry::store::traced;
 
@@ -12,8 +13,20 @@ const MAX_QUEUED: usize = 16_384;
 const MAX_BATCH: usize = 256;
 const PATIENCE: Duration = Duration::from_secs(4);
 const RETRY_AFTER: Duration = Duration::from_millis(100);
+/// Writes that can wait leave no sooner than this after the last batch. A fast disk would otherwise give each its own.
+const GATHER_FOR: Duration = Duration::from_millis(25);
 
-type Queued = (Commit, oneshot::Sender<Result<Option<Revision>, Error>>);
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Urgency {
+    AtOnce,
+    CanWait,
+}
+
+struct Queued {
+    commit: Commit,
+    urgency: Urgency,
+    reply: oneshot::Sender<Result<Option<Revision>, Error>>,
+}
 
 pub(crate) struct Writer(mpsc::Sender<Queued>);
 
@@ -30,9 +43,15 @@ impl Writer {
 
     /// `None` if a guard failed.
     pub(crate) async fn commit(&self, commit: Commit) -> Result<Option<Revision>, Error> {
+        self.commit_with(Urgency::AtOnce, commit).await
+    }
+
+    pub(crate) async fn commit_with(&self, urgency: Urgency, commit: Commit) -> Result<Option<Revision>, Error> {
         commit.check()?;
         let (reply, outcome) = oneshot::channel();
-        self.0.try_send((commit, reply)).map_err(|_| Error::Unavailable("too many writes are waiting".into()))?;
+        self.0
+            .try_send(Queued { commit, urgency, reply })
+            .map_err(|_| Error::Unavailable("too many writes are waiting".into()))?;
         // A batch belongs to no one trace, so each write has a span for its own wait.
         traced("commit", async { outcome.await.map_err(|_| Error::Unavailable("the server is stopping".into()))? })
             .await
@@ -41,17 +60,29 @@ impl Writer {
 
 impl WriterTask {
     pub(crate) async fn run(mut self) {
-        let mut batch = Vec::new();
+        let (mut batch, mut gather_until) = (Vec::new(), Instant::now());
         while self.queue.recv_many(&mut batch, MAX_BATCH).await > 0 {
+            let _ = tokio::time::timeout_at(gather_until, self.gather(&mut batch)).await;
+            gather_until = Instant::now() + GATHER_FOR;
             // Deletions go by themselves: a full etcd refuses any transaction that holds a put.
             let only_deletes =
-                |(commit, _): &Queued| commit.writes.iter().all(|write| matches!(write, Write::Delete { .. }));
+                |queued: &Queued| queued.commit.writes.iter().all(|write| matches!(write, Write::Delete { .. }));
             let groups: [Vec<_>; 2] = batch.drain(..).partition::<Vec<_>, _>(only_deletes).into();
             for group in groups.into_iter().filter(|group| !group.is_empty()) {
-                let (commits, replies): (Vec<_>, Vec<_>) = group.into_iter().unzip();
+                let (commits, replies): (Vec<_>, Vec<_>) = group.into_iter().map(|it| (it.commit, it.reply)).unzip();
                 for (reply, outcome) in replies.into_iter().zip(commit_patiently(&*self.store, commits).await) {
                     let _ = reply.send(outcome);
                 }
+            }
+        }
+    }
+
+    /// Until the batch is full, or holds a write that cannot wait.
+    async fn gather(&mut self, batch: &mut Vec<Queued>) {
+        while batch.iter().all(|queued| queued.urgency == Urgency::CanWait) {
+            let room = MAX_BATCH - batch.len();
+            if self.queue.recv_many(batch, room).await == 0 {
+                return;
             }
         }
     }
@@ -81,6 +112,7 @@ async fn commit_patiently(store: &dyn Store, commits: Vec<Commit>) -> Vec<Result
 mod tests {
     use std::sync::atomic::{AtomicBool, Ordering};
 
+    use futures::FutureExt;
     use futures::stream::BoxStream;
     use rollcall_store::{EmbeddedStore, Entry, Event};
 
@@ -110,6 +142,21 @@ mod tests {
         async fn watch(&self, prefix: &str) -> Result<BoxStream<'static, Result<Event, Error>>, Error> {
             self.0.watch(prefix).await
         }
+    }
+
+    #[test]
+    fn writes_that_can_wait_gather_until_one_cannot_or_the_batch_is_full() {
+        let (writer, mut task) = Writer::new(Arc::new(EmbeddedStore::in_memory().unwrap()));
+        let mut queue = |batch: &mut Vec<_>, urgency, count| {
+            for _ in 0..count {
+                assert!(writer.commit_with(urgency, Commit::default()).now_or_never().is_none());
+            }
+            (task.gather(batch).now_or_never().is_some(), batch.len())
+        };
+        let mut batch = Vec::new();
+        assert_eq!(queue(&mut batch, Urgency::CanWait, 3), (false, 3));
+        assert_eq!(queue(&mut batch, Urgency::AtOnce, 1), (true, 4));
+        assert_eq!(queue(&mut Vec::new(), Urgency::CanWait, MAX_BATCH + 1), (true, MAX_BATCH));
     }
 
     #[tokio::test]

@@ -46,7 +46,7 @@ async fn apply(server: &Server, realm: &Realm) -> Result<(), Failure> {
             subject: subject.clone(),
             ..Verdict::SUCCESS.event(Kind::Admin, "users.first-admin")
         });
-        if server.view.read(|table| table.rows_of(&subject).next().is_some()) {
+        if server.view.read(|table| table.ids_of(&subject).next().is_some()) {
             server.end_user(&subject, None, Cause::PasswordChanged).await?;
         }
     }

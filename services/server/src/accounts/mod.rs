@@ -81,7 +81,7 @@ impl Server {
     /// Those begun at any replica.
     pub(crate) async fn end_user(&self, subject: &str, but: Option<SignOnId>, cause: Cause) -> Result<(), Failure> {
         self.view.catch_up().await?;
-        let ids: Vec<_> = self.view.read(|table| table.rows_of(subject).map(|(id, _)| id).collect());
+        let ids: Vec<_> = self.view.read(|table| table.ids_of(subject).collect());
         let ids = futures::stream::iter(ids.into_iter().filter(|id| Some(*id) != but));
         ids.map(|id| self.end(id, cause)).buffer_unordered(64).try_for_each(|_| std::future::ready(Ok(()))).await
     }

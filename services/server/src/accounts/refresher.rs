@@ -36,22 +36,23 @@ pub(super) async fn refresh_signed_on(server: &Server) {
 async fn follow(server: &Server, realm: &Realm, store: &Upstream) {
     let (prefix, mut schedule) = (store.records.subject(""), Schedule::new());
     let (pause, mut listed) = ((store.provider.settings().refresh_interval / 10).min(LONGEST_PAUSE), Timestamp(0));
-    while server.realm().generation() == realm.generation() {
+    let is_current = || server.realm().generation() == realm.generation();
+    while is_current() {
         let now = clock::now();
         if listed + pause <= now {
-            let subjects = server.view.read(|table| table.subjects_from(&prefix));
+            let subjects = server.view.subjects_from(&prefix).await;
             let keep = |subject: String| schedule.remove_entry(&subject).unwrap_or((subject, now));
             (schedule, listed) = (subjects.into_iter().map(keep).collect(), now);
         }
         let mut due: Vec<_> = schedule.iter().filter(|(_, at)| **at <= now).map(|(it, at)| (*at, it.clone())).collect();
-        due.sort_unstable();
-        let is_all = due.len() <= MAX_IN_A_ROUND;
-        let round = futures::stream::iter(due.into_iter().take(MAX_IN_A_ROUND));
-        let round = round.map(|(_, subject)| refresh(server, realm, store, subject)).buffer_unordered(AT_ONCE);
-        schedule.extend(round.collect::<Vec<_>>().await);
-        if is_all {
-            tokio::time::sleep(TICK).await;
+        // The longest overdue come last, and are taken first.
+        due.sort_unstable_by(|left, right| right.cmp(left));
+        while !due.is_empty() && is_current() {
+            let round = futures::stream::iter(due.split_off(due.len().saturating_sub(MAX_IN_A_ROUND)));
+            let round = round.map(|(_, subject)| refresh(server, realm, store, subject)).buffer_unordered(AT_ONCE);
+            schedule.extend(round.collect::<Vec<_>>().await);
         }
+        tokio::time::sleep(TICK).await;
     }
 }
 

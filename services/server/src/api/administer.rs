@@ -33,7 +33,7 @@ impl Admin<'_> {
             Action::Credentials(request) => Outcome::Credentials(self.credentials(request).await?),
             Action::ListFactors(user) => Outcome::Factors(self.list_factors(user).await?),
             Action::ResetFactors(user) => Outcome::Factors(self.reset_factors(user).await?),
-            Action::ListTokens(selection) => Outcome::Tokens(self.list_tokens(selection)),
+            Action::ListTokens(selection) => Outcome::Tokens(self.list_tokens(selection).await),
             Action::RevokeTokens(selection) => Outcome::Tokens(self.revoke_tokens(selection).await?),
             Action::ListApps(Empty {}) => Outcome::Apps(self.list_apps()),
             Action::RegisterApp(draft) => Outcome::Registration(self.register_app(draft).await?),

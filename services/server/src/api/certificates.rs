@@ -84,9 +84,10 @@ impl Admin<'_> {
     async fn select(&self, selection: &Selection) -> Vec<(String, IssuedCertificate)> {
         let (only, now) = (selection.id.replace(':', "").to_lowercase(), clock::now());
         let wanted = |serial: &String, record: &IssuedCertificate| {
-            record.expires_ms > now.0
+            let is_wanted = record.expires_ms > now.0
                 && (selection.id.is_empty() || *serial == only)
-                && names_user(selection, &record.username, &record.subject)
+                && names_user(selection, &record.username, &record.subject);
+            is_wanted.then(|| (serial.clone(), record.clone()))
         };
         self.server.view.scan(|table| &table.certificates, Some(selection.after.clone()), PAGE + 1, wanted).await
     }

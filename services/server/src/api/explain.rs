@@ -24,11 +24,10 @@ impl Admin<'_> {
     pub(crate) async fn explain(&self, visit: &Visit, query: &AccessQuery) -> Result<AccessExplanation, Refusal> {
         let (id, app) = self.one_app(&query.app)?;
         let (user, at) = (self.one_user(&query.user).await?, query.time_ms.map_or_else(clock::now, Timestamp));
-        let latest = self.server.view.read(|table| {
-            let rows = table.rows_of(&user.subject).map(|(id, row)| (id, row.sign_on.clone()));
-            let rows = rows.filter(|(_, row)| row.credential.as_ref().is_none_or(|used| used.app == id.as_str()));
-            rows.max_by_key(|(_, row)| (row.credential.is_none(), row.checked_in_ms))
-        });
+        let rows = self.server.view.rows_of(&user.subject).map(|(id, row)| (id, row.sign_on));
+        let latest = rows
+            .filter(|(_, row)| row.credential.as_ref().is_none_or(|used| used.app == id.as_str()))
+            .max_by_key(|(_, row)| (row.credential.is_none(), row.checked_in_ms));
         let row = latest.as_ref().map(|(_, row)| &**row);
         let address = match query.address.as_str() {
             "" => row.and_then(|row| row.address.parse().ok()).unwrap_or(visit.address),

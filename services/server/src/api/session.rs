@@ -101,7 +101,7 @@ async fn act(visit: &Visit, id: SignOnId, request: &Request) -> Result<Outcome, 
     let admin = async || Admin::new(server, live().await?, &request.nonce).await;
     Ok(match request.action.as_ref().ok_or_else(malformed)? {
         Action::CheckIn(Empty {}) => {
-            let (live, ()) = server.edit(id, None, |live| check_in(visit, live, request.counter)).await?;
+            let (live, ()) = server.edit_at_leisure(id, |live| check_in(visit, live, request.counter)).await?;
             Outcome::CheckedIn(pace(&live.realm))
         }
         // However old it is, it can end only the sign-on whose owner once asked for that.

@@ -12,7 +12,7 @@ use rollcall_runtime::clock;
 use super::admin::{Admin, PAGE, names_user};
 use super::invalid;
 use crate::rules::{self, Cause};
-use crate::table::{Age, Table};
+use crate::table::{Age, Packed, Table};
 
 /// A shorter start of an id would match by chance.
 const LEAST_ID_DIGITS: usize = 8;
@@ -22,11 +22,11 @@ impl Admin<'_> {
     pub(super) async fn list_sign_ons(&self, selection: &Selection) -> Result<SignOns, Refusal> {
         let (after, wanted, view) = (parse_id(&selection.after)?, Wanted::new(selection, "")?, &self.server.view);
         let rows = match wanted.only {
-            Some(id) => Vec::from_iter(view.read(|table| table.row(id)).map(|row| (id, row))),
-            None => view.scan(Table::rows, after, PAGE + 1, |id, row| wanted.holds(*id, &row.sign_on)).await,
+            Some(id) if Some(id) <= after => Vec::new(),
+            Some(id) => Vec::from_iter(view.read(|table| wanted.pick(id, table.rows().get(&id)?))),
+            None => view.scan(Table::rows, after, PAGE + 1, |id, row| wanted.pick(*id, row)).await,
         };
-        let rows = rows.iter().filter(|(id, row)| Some(*id) > after && wanted.holds(*id, &row.sign_on));
-        Ok(self.page(rows.map(|(id, row)| summary(*id, &row.sign_on)).collect(), PAGE))
+        Ok(self.page(rows, PAGE))
     }
 
     pub(super) async fn search_sign_ons(&self, search: &SignOnSearch) -> Result<SignOns, Refusal> {
@@ -34,8 +34,8 @@ impl Admin<'_> {
         let selection = Selection { id, user, app, ..Selection::default() };
         let (wanted, after) = (Wanted::new(&selection, &text)?, parse_cursor(&cursor)?);
         let limit = if limit == 0 { PAGE } else { PAGE.min(limit as usize) };
-        let rows = self.server.view.scan(Table::by_age, after, limit + 1, |(_, id), row| wanted.holds(*id, row)).await;
-        let page = self.page(rows.iter().map(|((_, id), row)| summary(*id, row)).collect(), limit);
+        let rows = self.server.view.scan(Table::by_age, after, limit + 1, |(_, id), row| wanted.pick(*id, row)).await;
+        let page = self.page(rows, limit);
         let next = page.sign_ons.last().filter(|_| page.more).map(|last| format!("{}-{}", last.created_ms, last.id));
         Ok(SignOns { next: next.unwrap_or_default(), ..page })
     }
@@ -82,6 +82,11 @@ impl<'a> Wanted<'a> {
         let text = rollcall_text::tidy(text).to_lowercase();
         let may_be_id = text.len() >= LEAST_ID_DIGITS && text.bytes().all(|byte| byte.is_ascii_hexdigit());
         Ok(Self { selection, only: parse_id(&selection.id)?, text, may_be_id, now: clock::now() })
+    }
+
+    fn pick(&self, id: SignOnId, row: &Packed) -> Option<SignOnSummary> {
+        let row = row.sign_on();
+        self.holds(id, &row).then(|| summary(id, &row))
     }
 
     fn holds(&self, id: SignOnId, row: &SignOn) -> bool {

@@ -23,16 +23,16 @@ pub(super) async fn revoke_own(server: &Server, live: &Live, chosen: &str) -> Re
 }
 
 impl Admin<'_> {
-    pub(super) fn list_tokens(&self, selection: &Selection) -> Tokens {
+    pub(super) async fn list_tokens(&self, selection: &Selection) -> Tokens {
         let in_app = |app: &String| *app == selection.app || app.rsplit('/').next() == Some(&selection.app);
-        let matches = |(id, token): &(&String, &PersonalToken)| {
-            (selection.id.is_empty() || **id == selection.id)
+        let pick = |id: &String, token: &PersonalToken| {
+            let matches = (selection.id.is_empty() || *id == selection.id)
                 && names_user(selection, &token.username, &token.subject)
-                && (selection.app.is_empty() || token.apps.iter().any(in_app))
+                && (selection.app.is_empty() || token.apps.iter().any(in_app));
+            self.server.working(matches.then_some((id, token)).into_iter()).next()
         };
-        let mut tokens: Vec<_> = self.server.view.read(|table| {
-            self.server.working(table.tokens.after(&selection.after).filter(matches)).take(PAGE + 1).collect()
-        });
+        let after = Some(selection.after.clone());
+        let mut tokens = self.server.view.scan(|table| table.tokens.by_id(), after, PAGE + 1, pick).await;
         let more = tokens.len() > PAGE;
         tokens.truncate(PAGE);
         Tokens { tokens, more }
@@ -42,7 +42,7 @@ impl Admin<'_> {
         if selection.id.is_empty() && selection.user.is_empty() {
             return Err(Refusal::new(Reason::Other, "name a token or a user"));
         }
-        let found = self.list_tokens(selection);
+        let found = self.list_tokens(selection).await;
         revoke(self.server, &found.tokens, "admin").await.map(|()| found)
     }
 }

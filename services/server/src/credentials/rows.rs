@@ -20,11 +20,8 @@ impl Presentation<'_> {
             let both = row.credential.as_ref().zip(facts.credential.as_ref());
             both.is_some_and(|(held, shown)| held.app == shown.app && held.key == shown.key)
         };
-        let found = self
-            .server
-            .view
-            .read(|table| table.rows_of(&user.subject).find(|(_, row)| is_its(&row.sign_on)).map(|(id, _)| id));
-        let Some(id) = found else { return Ok(None) };
+        let found = self.server.view.rows_of(&user.subject).find(|(_, row)| is_its(&row.sign_on));
+        let Some((id, _)) = found else { return Ok(None) };
         let renew = |live: &mut Live| {
             live.row.credential.clone_from(&facts.credential);
             live.row.proved_ms.clone_from(&facts.proved_ms);

@@ -123,10 +123,9 @@ impl Server {
     pub(crate) async fn revoke_orphaned_tokens(&self) {
         loop {
             let realm = self.realm();
-            let owners: BTreeSet<_> = self.view.read(|table| {
-                table.tokens.after("").filter(|(_, token)| !token.revoked).map(|(_, it)| it.subject.clone()).collect()
-            });
-            for subject in owners {
+            let owner = |_: &String, token: &PersonalToken| (!token.revoked).then(|| token.subject.clone());
+            let owners = self.view.scan(|table| table.tokens.by_id(), None, usize::MAX, owner).await;
+            for subject in BTreeSet::from_iter(owners) {
                 // A store that is down is asked again in the next round.
                 if matches!(realm.directory.find(&subject).await, Ok(None)) {
                     let _ = self.revoke_tokens_of(&subject, "user-gone").await.map_err(Failure::logged);

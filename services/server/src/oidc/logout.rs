@@ -63,11 +63,9 @@ fn read(visit: &Visit, encoded: &[u8]) -> Request {
 
 /// An app's session can outlast the realm's cookie, which goes when the browser closes. Then only the hint is left.
 fn hinted_sign_on(visit: &Visit, request: &Request) -> Option<SignOnId> {
-    visit.server.view.read(|table| {
-        let is_named = |id: SignOnId, pass: &[u8]| claims::sid(&id.0, pass) == request.sid;
-        let mut rows = table.rows_of(&request.sub);
-        rows.find(|(id, row)| row.sign_on.passes.values().any(|pass| is_named(*id, pass))).map(|(id, _)| id)
-    })
+    let is_named = |id: SignOnId, pass: &[u8]| claims::sid(&id.0, pass) == request.sid;
+    let mut rows = visit.server.view.rows_of(&request.sub);
+    rows.find(|(id, row)| row.sign_on.passes.values().any(|pass| is_named(*id, pass))).map(|(id, _)| id)
 }
 
 /// What its apps call the browser's sign-ons. `None` if it has none.

@@ -88,9 +88,7 @@ impl Census {
 
     /// All that is known of another realm's user is in their latest sign-on. With none, nothing is decided about them.
     async fn add_foreign(&mut self, server: &Server, realm: &Realm, subject: String) {
-        let latest = server
-            .view
-            .read(|table| table.rows_of(&subject).map(|(_, row)| row.sign_on.clone()).max_by_key(|row| row.created_ms));
+        let latest = server.view.rows_of(&subject).map(|(_, row)| row.sign_on).max_by_key(|row| row.created_ms);
         let Some(row) = latest else { return };
         if let Ok(Some(user)) = realm.user_of(&row).await {
             self.note(subject, Ok(Reading::Present(user)));

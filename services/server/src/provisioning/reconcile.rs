@@ -1,6 +1,6 @@
 //! Comparing the realm's users with their accounts: all on a timer or when the settings change, and one when they do.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use futures::{StreamExt, TryStreamExt};
@@ -98,10 +98,10 @@ async fn step(server: &Server, rounds: &mut HashMap<AppId, Round>) -> Result<(),
 /// LDAP and SQL stores cannot be listed. Their users are known by an account, a sign-on, or a place in `access.users`.
 async fn everyone(server: &Server, realm: &Realm, apps: &[App<'_>]) -> Census {
     let mut census = Census::of_listed(realm).await;
-    let known = server.view.read(|table| {
-        let owners = apps.iter().flat_map(|(id, _)| table.accounts.of(id.as_str()).owners().cloned());
-        owners.chain(table.subjects_from("")).collect::<BTreeSet<_>>()
-    });
+    let mut known = server.view.subjects_from("").await;
+    for (id, _) in apps {
+        known.extend(server.view.read(|table| Vec::from_iter(table.accounts.of(id.as_str()).owners().cloned())));
+    }
     census.add_subjects(server, realm, known).await;
     census.add_names(realm, apps.iter().flat_map(|(_, app)| app.audience.users.iter().cloned()).collect()).await;
     census.confirm(realm).await;

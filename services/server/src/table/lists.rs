@@ -72,8 +72,8 @@ impl Lists {
         self.update(row, true);
     }
 
-    pub(super) fn remove(&mut self, row: Option<&SignOn>) {
-        row.into_iter().for_each(|row| self.update(row, false));
+    pub(super) fn remove(&mut self, row: &SignOn) {
+        self.update(row, false);
     }
 
     pub(super) fn note_ending(&mut self, at: Timestamp) {

@@ -4,6 +4,7 @@ mod accounts;
 mod filters;
 mod lists;
 mod notices;
+mod row;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -20,6 +21,7 @@ use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::stored::{self, Ending, IssuedCertificate, RotationRequest, SignOn};
 use rollcall_protocol::time::Timestamp;
 use rollcall_store::{Change, Entry, Revision};
+pub(crate) use row::{Packed, Row};
 
 use crate::layout::{self, LiveKey};
 
@@ -38,20 +40,20 @@ pub(crate) struct Table {
     pub tokens: tokens::Tokens,
     /// The trust digest of the keys that an administrator wants replaced.
     pub rotation_request: String,
-    rows: BTreeMap<SignOnId, Row>,
-    by_age: BTreeMap<Age, Arc<SignOn>>,
+    rows: BTreeMap<SignOnId, Packed>,
+    by_age: BTreeMap<Age, Packed>,
     /// The rows that are on the allow-lists, by deadline.
     listed: BTreeSet<(Timestamp, SignOnId)>,
     holders: HashMap<PassId, SignOnId>,
-    by_subject: BTreeSet<(String, SignOnId)>,
+    by_subject: BTreeMap<(String, SignOnId), ()>,
     /// Rows that may no longer agree with the settings or the clock.
     doubted: HashSet<SignOnId>,
+    doubts_all: bool,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Row {
-    pub sign_on: Arc<SignOn>,
-    pub revision: Revision,
+pub(crate) enum Doubted {
+    These(HashSet<SignOnId>),
+    All,
 }
 
 impl Table {
@@ -76,11 +78,7 @@ impl Table {
             let Some(key) = layout::parse(change.key()) else { continue };
             let entry = if let Change::Put(entry) = &change { Some(entry) } else { None };
             match key {
-                LiveKey::SignOn(id) => {
-                    let row = entry
-                        .and_then(|entry| Some(Row { sign_on: Arc::new(decode(entry)?), revision: entry.revision }));
-                    self.set_row(id, row, now);
-                }
+                LiveKey::SignOn(id) => self.set_row(id, entry.and_then(Packed::read), now),
                 LiveKey::Filter(app, instance) => self.filters.set(app, instance, entry.and_then(decode)),
                 LiveKey::Notices(id, pass) => {
                     self.notices.set(id, pass, entry.and_then(decode), self.holders.contains_key(&pass));
@@ -110,36 +108,38 @@ impl Table {
         while let Some(&(deadline, id)) = self.listed.first().filter(|(deadline, _)| *deadline <= now) {
             self.listed.pop_first();
             self.lists.note_ending(deadline);
-            self.lists.remove(self.rows.get(&id).map(|row| &*row.sign_on));
+            self.rows.get(&id).inspect(|row| self.lists.remove(&row.sign_on()));
             self.doubted.insert(id);
         }
     }
 
     pub(crate) fn row(&self, id: SignOnId) -> Option<Row> {
-        self.rows.get(&id).cloned()
+        self.rows.get(&id).map(Packed::unpack)
     }
 
-    pub(crate) fn rows(&self) -> &BTreeMap<SignOnId, Row> {
+    pub(crate) fn rows(&self) -> &BTreeMap<SignOnId, Packed> {
         &self.rows
     }
 
-    pub(crate) fn by_age(&self) -> &BTreeMap<Age, Arc<SignOn>> {
+    pub(crate) fn by_age(&self) -> &BTreeMap<Age, Packed> {
         &self.by_age
     }
 
+    pub(crate) fn by_subject(&self) -> &BTreeMap<(String, SignOnId), ()> {
+        &self.by_subject
+    }
+
     pub(crate) fn oldest_sign_on_ms(&self) -> Option<u64> {
-        self.by_age.last_key_value().map(|(_, row)| row.created_ms)
+        self.by_age.last_key_value().map(|((Reverse(created_ms), _), _)| *created_ms)
     }
 
-    pub(crate) fn rows_of<'a>(&'a self, subject: &str) -> impl Iterator<Item = (SignOnId, &'a Row)> {
+    pub(crate) fn ids_of(&self, subject: &str) -> impl Iterator<Item = SignOnId> {
         let bound = |byte| (subject.to_owned(), SignOnId([byte; 16]));
-        self.by_subject.range(bound(0)..=bound(u8::MAX)).filter_map(|(_, id)| Some((*id, self.rows.get(id)?)))
+        self.by_subject.range(bound(0)..=bound(u8::MAX)).map(|((_, id), ())| *id)
     }
 
-    /// The signed-on users whose subjects start like this.
-    pub(crate) fn subjects_from(&self, prefix: &str) -> BTreeSet<String> {
-        let subjects = self.by_subject.range((prefix.to_owned(), SignOnId([0; 16]))..).map(|(subject, _)| subject);
-        subjects.take_while(|subject| subject.starts_with(prefix)).cloned().collect()
+    pub(crate) fn rows_of(&self, subject: &str) -> impl Iterator<Item = (SignOnId, Packed)> {
+        self.ids_of(subject).filter_map(|id| Some((id, self.rows.get(&id)?.clone())))
     }
 
     /// The row that holds this pass for this very app.
@@ -154,55 +154,71 @@ impl Table {
     }
 
     fn doubt_user(&mut self, subject: &str) {
-        let affected: Vec<_> = self.rows_of(subject).map(|(id, _)| id).collect();
+        let affected: Vec<_> = self.ids_of(subject).collect();
         self.doubted.extend(affected);
     }
 
     pub(crate) fn doubt_all(&mut self) {
-        self.doubted.extend(self.rows.keys());
+        self.doubts_all = true;
     }
 
-    pub(crate) fn take_doubted(&mut self) -> HashSet<SignOnId> {
-        if std::mem::take(&mut self.accounts.has_new_owner) {
-            self.doubt_all();
-        }
-        std::mem::take(&mut self.doubted)
+    pub(crate) fn take_doubted(&mut self) -> Doubted {
+        let these = std::mem::take(&mut self.doubted);
+        let causes = [&mut self.doubts_all, &mut self.accounts.has_new_owner].map(std::mem::take);
+        if causes.contains(&true) { Doubted::All } else { Doubted::These(these) }
     }
 
-    fn set_row(&mut self, id: SignOnId, row: Option<Row>, now: Timestamp) {
-        let passes = |row: &SignOn| row.passes.values().filter_map(|pass| PassId::from_bytes(pass)).collect::<Vec<_>>();
-        let (old, new) = (self.rows.get(&id).map(|row| &row.sign_on), row.as_ref().map(|row| &row.sign_on));
+    fn set_row(&mut self, id: SignOnId, row: Option<(Packed, SignOn)>, now: Timestamp) {
+        let old = match &row {
+            Some((packed, _)) => self.rows.insert(id, packed.clone()),
+            None => self.rows.remove(&id),
+        };
+        let (old, new) = (old.as_ref().map(Packed::sign_on), row.as_ref().map(|(_, new)| new));
         // A check-in says nothing new of its user. An early ending may be a remote store's word that they are gone.
-        if old.map(|row| row.identity_version) != new.map(|row| row.identity_version) {
-            self.accounts.changed_users.extend(new.or(old).map(|row| row.subject.clone()));
+        if old.as_ref().map(|row| row.identity_version) != new.map(|row| row.identity_version) {
+            self.accounts.changed_users.extend(new.or(old.as_ref()).map(|row| row.subject.clone()));
         }
-        if let Some(Row { sign_on: old, .. }) = self.rows.remove(&id) {
-            let was_listed = self.listed.remove(&(Timestamp(old.deadline_ms), id));
-            self.lists.remove(Some(&*old).filter(|_| was_listed));
-            self.by_subject.remove(&(old.subject.clone(), id));
-            self.by_age.remove(&(Reverse(old.created_ms), id));
-            for pass in passes(&old) {
-                self.holders.remove(&pass);
-                self.notices.set_held(pass, false);
-            }
+        let was_listed = old.as_ref().is_some_and(|old| self.listed.remove(&(Timestamp(old.deadline_ms), id)));
+        let Some((packed, new)) = row else {
+            return old.iter().for_each(|old| self.unindex(id, old, was_listed));
+        };
+        let is_listed = new.deadline_ms > now.0;
+        // Nearly every change is a check-in, which moves only these.
+        let SignOn { checked_in_ms, deadline_ms, address_seen_ms, counter, generation, .. } = new;
+        let old = old.map(|old| SignOn { checked_in_ms, deadline_ms, address_seen_ms, counter, generation, ..old });
+        if old.as_ref() != Some(&new) || was_listed != is_listed {
+            old.iter().for_each(|old| self.unindex(id, old, was_listed));
+            self.index(id, &new, is_listed);
         }
-        let Some(row) = row else { return };
-        let new = &row.sign_on;
-        for pass in passes(new) {
+        self.by_age.insert((Reverse(new.created_ms), id), packed);
+        self.listed.extend(is_listed.then_some((Timestamp(deadline_ms), id)));
+        // A replica with older settings may have written it after this one reviewed the table.
+        if !is_listed || generation < self.position.generation || self.tokens.void(&new) {
+            self.doubted.insert(id);
+        }
+    }
+
+    fn index(&mut self, id: SignOnId, row: &SignOn, is_listed: bool) {
+        for pass in passes(row) {
             self.holders.insert(pass, id);
             self.notices.set_held(pass, true);
         }
-        self.by_subject.insert((new.subject.clone(), id));
-        self.by_age.insert((Reverse(new.created_ms), id), new.clone());
-        if new.deadline_ms > now.0 {
-            self.listed.insert((Timestamp(new.deadline_ms), id));
-            self.lists.add(new);
+        self.by_subject.insert((row.subject.clone(), id), ());
+        if is_listed {
+            self.lists.add(row);
         }
-        // A replica with older settings may have written it after this one reviewed the table.
-        if new.deadline_ms <= now.0 || new.generation < self.position.generation || self.tokens.void(new) {
-            self.doubted.insert(id);
+    }
+
+    fn unindex(&mut self, id: SignOnId, row: &SignOn, was_listed: bool) {
+        for pass in passes(row) {
+            self.holders.remove(&pass);
+            self.notices.set_held(pass, false);
         }
-        self.rows.insert(id, row);
+        self.by_subject.remove(&(row.subject.clone(), id));
+        self.by_age.remove(&(Reverse(row.created_ms), id));
+        if was_listed {
+            self.lists.remove(row);
+        }
     }
 
     fn set_certificate(&mut self, serial: String, record: Option<IssuedCertificate>) {
@@ -212,6 +228,10 @@ impl Table {
         }
         self.certificates.insert(serial, record);
     }
+}
+
+fn passes(row: &SignOn) -> impl Iterator<Item = PassId> {
+    row.passes.values().filter_map(|pass| PassId::from_bytes(pass))
 }
 
 /// A value that cannot be read admits nobody.

@@ -10,6 +10,7 @@ const APPS: [&str; 2] = ["docs/wiki", "docs/blog"];
 #[derive(Clone, Debug)]
 enum Happening {
     Put { id: u8, entered: BTreeSet<usize>, gated: BTreeSet<usize>, address: u8, version: u64, life: u64 },
+    CheckIn { id: u8, life: u64 },
     Delete(u8),
     Wait(u64),
     Configure(Vec<Option<u8>>),
@@ -21,6 +22,7 @@ fn happening() -> impl Strategy<Value = Happening> {
     prop_oneof![
         6 => (0..5u8, apps(), apps(), 0..2u8, 0..2u64, 0..30u64)
             .prop_map(|(id, entered, gated, address, version, life)| Happening::Put { id, entered, gated, address, version, life }),
+        4 => (0..5u8, 0..30u64).prop_map(|(id, life)| Happening::CheckIn { id, life }),
         2 => (0..5u8).prop_map(Happening::Delete),
         2 => (0..20u64).prop_map(Happening::Wait),
         1 => vec(proptest::option::weighted(0.8, 0..2u8), APPS.len()).prop_map(Happening::Configure),
@@ -53,7 +55,7 @@ proptest! {
         let app: AppId = APPS[0].parse().unwrap();
         let (mut publisher, mut filter) = (Publisher::new(app.clone(), vec![0; 16]), Replica::default());
         filter.begin_stream(app.clone(), [0; 16]);
-        let (mut table, mut store, mut settings) = (Table::default(), BTreeMap::new(), BTreeMap::new());
+        let (mut table, mut store, mut settings) = (Table::default(), BTreeMap::<u8, SignOn>::new(), BTreeMap::new());
         let mut now = Timestamp(1);
         let entry = |id: u8, row: &SignOn| Entry { key: layout::sign_on(SignOnId([id; 16])), value: stored::encode(row), revision: 1 };
 
@@ -71,6 +73,11 @@ proptest! {
                     };
                     table.apply(revision, vec![Change::Put(entry(id, &row))], now);
                     store.insert(id, row);
+                }
+                Happening::CheckIn { id, life } => {
+                    let Some(row) = store.get_mut(&id) else { continue };
+                    (row.checked_in_ms, row.deadline_ms) = (now.0, now.0 + life);
+                    table.apply(revision, vec![Change::Put(entry(id, row))], now);
                 }
                 Happening::Delete(id) => {
                     store.remove(&id);
@@ -96,7 +103,9 @@ proptest! {
             }
             prop_assert_eq!(filter.list(), &expected(APPS[0], settings.get(&app), &store, now));
             prop_assert_eq!(table.oldest_sign_on_ms(), store.values().map(|row| row.created_ms).min());
-            prop_assert_eq!(table.by_age().len(), store.len());
+            let by_age: BTreeMap<_, _> = table.by_age().iter().map(|((_, id), row)| (id.0[0], row.sign_on())).collect();
+            prop_assert_eq!(&by_age, &store);
+            prop_assert_eq!((table.by_age().len(), table.ids_of("").count()), (store.len(), store.len()));
         }
     }
 }

@@ -1,7 +1,6 @@
 //! The realm's personal tokens, which are kept until they expire even when revoked.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Bound;
 
 use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::stored::{PersonalToken, SignOn};
@@ -23,8 +22,8 @@ impl Tokens {
         self.by_id.get(id)
     }
 
-    pub(crate) fn after(&self, id: &str) -> impl Iterator<Item = (&String, &PersonalToken)> + use<'_> {
-        self.by_id.range::<str, _>((Bound::Excluded(id), Bound::Unbounded))
+    pub(crate) fn by_id(&self) -> &BTreeMap<String, PersonalToken> {
+        &self.by_id
     }
 
     pub(crate) fn of<'a>(&'a self, subject: &'a str) -> impl Iterator<Item = (&'a String, &'a PersonalToken)> {
@@ -55,7 +54,7 @@ impl Tokens {
 impl Table {
     pub(crate) fn rows_of_token(&self, subject: &str, id: &str) -> Vec<SignOnId> {
         let rests_on_it = |row: &SignOn| row.credential.as_ref().is_some_and(|used| used.token == id);
-        self.rows_of(subject).filter(|(_, row)| rests_on_it(&row.sign_on)).map(|(row, _)| row).collect()
+        self.rows_of(subject).filter(|(_, row)| rests_on_it(&row.sign_on())).map(|(row, _)| row).collect()
     }
 
     pub(super) fn set_token(&mut self, id: String, token: Option<PersonalToken>) {

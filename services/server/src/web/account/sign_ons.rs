@@ -35,8 +35,7 @@ struct Shown {
 pub(super) async fn section(visit: &Visit, live: &Live) -> Result<String, Failure> {
     let view = &visit.server.view;
     view.catch_up().await?;
-    let mut rows: Vec<_> =
-        view.read(|table| table.rows_of(&live.user.subject).map(|(id, row)| (id, row.sign_on.clone())).collect());
+    let mut rows: Vec<_> = view.rows_of(&live.user.subject).map(|(id, row)| (id, row.sign_on)).collect();
     rows.retain(|(_, row)| row.deadline_ms > clock::now().0 && row.credential.is_none());
     rows.sort_by_key(|(id, row)| (*id != live.id, Reverse(row.checked_in_ms)));
     let sign_ons = rows.iter().map(|(id, row)| describe(live, *id, row)).collect();
