@@ -13,6 +13,8 @@ use serde::{Deserialize, Serialize};
 
 /// The file's name holds its format, so that a later format can stand beside it while servers are upgraded.
 pub const FILE: &str = "bundle.v1.json.gz";
+/// How the operator has etcd drop its history. Each check-in adds a row to that, and etcd holds up to twice this span.
+pub const ETCD_COMPACTION: [&str; 2] = ["--auto-compaction-mode=periodic", "--auto-compaction-retention=1m"];
 /// A Secret holds 1 MiB.
 const MAX_PACKED_BYTES: usize = 1_000_000;
 const MAX_UNPACKED_BYTES: u64 = 64 << 20;

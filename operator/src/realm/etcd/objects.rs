@@ -88,13 +88,12 @@ fn arguments(frame: &Frame<'_>, quota: u64) -> Vec<String> {
         format!("--listen-peer-urls=https://0.0.0.0:{PEER_PORT}"),
         format!("--listen-metrics-urls=http://0.0.0.0:{HEALTH_PORT}"),
         "--enable-grpc-gateway=false".to_owned(),
-        "--auto-compaction-mode=periodic".to_owned(),
-        "--auto-compaction-retention=10m".to_owned(),
         format!("--quota-backend-bytes={quota}"),
         // The name in the certificate is checked instead: a pod's address reaches DNS too late.
         "--peer-skip-client-san-verification".to_owned(),
         format!("--peer-cert-allowed-cn={MEMBER_NAME}"),
     ];
+    arguments.extend(rollcall_bundle::ETCD_COMPACTION.map(str::to_owned));
     for side in ["", "peer-"] {
         let flags =
             ["client-cert-auth", "trusted-ca-file=/tls/ca.crt", "cert-file=/tls/tls.crt", "key-file=/tls/tls.key"];
