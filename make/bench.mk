@@ -20,3 +20,8 @@ $(ROLLCALL_BENCH_OAUTH2_PROXY):
 bench-filter: bench-programs $(ROLLCALL_BENCH_OAUTH2_PROXY) ## The filter beside nginx, oauth2-proxy and HAProxy
 	.ci/install haproxy nginx-light
 	$(RUN_BENCH)/bench-filter $(PARTS)
+
+.PHONY: bench-realm
+
+bench-realm: bench-programs keycloak ## Servers and etcd; the parts are logout, hop, growth and crowd
+	$(RUN_BENCH)/bench-realm $(PARTS)

@@ -16,6 +16,8 @@ pub struct Etcd {
     pub endpoints: Vec<String>,
     /// Off for speed. It counts from the next restart.
     pub syncs_to_disk: bool,
+    /// Further ones, likewise.
+    pub flags: &'static [&'static str],
     peers: Vec<String>,
     data: TempDir,
 }
@@ -27,6 +29,7 @@ impl Etcd {
             members: Vec::new(),
             endpoints: urls(),
             syncs_to_disk: false,
+            flags: &[],
             peers: urls(),
             data: TempDir::new().unwrap(),
         };
@@ -44,7 +47,7 @@ impl Etcd {
             command.args(["--listen-client-urls", client, "--advertise-client-urls", client]);
             command.args(["--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer]);
             command.args(["--initial-cluster", &cluster.join(","), "--log-level=error"]);
-            command.args((!self.syncs_to_disk).then_some("--unsafe-no-fsync"));
+            command.args((!self.syncs_to_disk).then_some("--unsafe-no-fsync")).args(self.flags);
             self.members.push(Process::spawn(&mut command));
         }
         let store = self.store().await;
@@ -76,6 +79,11 @@ impl Etcd {
     /// How many raft entries there have been.
     pub async fn raft_index(&self) -> u64 {
         self.status(0).await["raftIndex"].as_str().unwrap().parse().unwrap()
+    }
+
+    /// The size of a member's database file, which is what its quota limits.
+    pub async fn file_bytes(&self, member: usize) -> u64 {
+        self.status(member).await["dbSize"].as_str().unwrap().parse().unwrap()
     }
 
     /// Raises the alarm that a full database raises.

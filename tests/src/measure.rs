@@ -22,6 +22,12 @@ pub fn pin(core: usize, process: u32) {
     assert!(Command::new("taskset").args(arguments).output().unwrap().status.success());
 }
 
+/// Lets a process use every core again.
+pub fn unpin(process: u32) {
+    let arguments = ["--all-tasks", "--pid", &format!("{:x}", u128::MAX), &process.to_string()];
+    assert!(Command::new("taskset").args(arguments).output().unwrap().status.success());
+}
+
 /// Resident bytes now, the program's own code included.
 pub fn memory(process: u32) -> u64 {
     status_bytes(process, "VmRSS:")

@@ -105,3 +105,18 @@ fn expand(query: &str, realm: &str, app: &str) -> String {
     let query = query.replace("$__rate_interval", "2m").replace("$__range", "3h");
     query.replace("$realm", realm).replace("$app", app)
 }
+
+/// The metrics at a loopback port, as text.
+pub async fn scrape(port: u16) -> String {
+    http_client().get(format!("http://127.0.0.1:{port}/metrics")).send().await.unwrap().text().await.unwrap()
+}
+
+/// The sum of the series of that name that have every one of the labels, or `None` if there is none.
+pub fn total(scraped: &str, name: &str, labels: &str) -> Option<f64> {
+    let has = |line: &str, label: &str| {
+        label.split_once('=').is_some_and(|(key, value)| line.contains(&format!("{key}=\"{value}\"")))
+    };
+    let named = scraped.lines().filter(|line| line.split(['{', ' ']).next() == Some(name));
+    let chosen = named.filter(|line| labels.split_whitespace().all(|label| has(line, label)));
+    chosen.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).reduce(|sum, value| sum + value)
+}

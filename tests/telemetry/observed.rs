@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use rollcall_tests::{App, Filter, PASSWORD, Process, Visitor, eventually, http_client, laptop};
+pub use rollcall_tests::prometheus::{scrape, total};
+use rollcall_tests::{App, Filter, PASSWORD, Process, Visitor, eventually, laptop};
 use serde_json::Value;
 
 use crate::support::World;
@@ -63,20 +64,6 @@ impl Observed {
     pub async fn scrape_all(&self) -> String {
         scrape(self.world.realm.servers[0].metrics_port).await + &scrape(self.filter.metrics_port).await
     }
-}
-
-pub async fn scrape(port: u16) -> String {
-    http_client().get(format!("http://127.0.0.1:{port}/metrics")).send().await.unwrap().text().await.unwrap()
-}
-
-/// The sum of the series of that name that have every one of the labels, or `None` if there is none.
-pub fn total(scraped: &str, name: &str, labels: &str) -> Option<f64> {
-    let has = |line: &str, label: &str| {
-        label.split_once('=').is_some_and(|(key, value)| line.contains(&format!("{key}=\"{value}\"")))
-    };
-    let named = scraped.lines().filter(|line| line.split(['{', ' ']).next() == Some(name));
-    let chosen = named.filter(|line| labels.split_whitespace().all(|label| has(line, label)));
-    chosen.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).reduce(|sum, value| sum + value)
 }
 
 pub fn repository(path: &str) -> PathBuf {
