@@ -131,3 +131,22 @@ async fn acr_values_step_a_sign_on_up_to_a_second_factor() {
         "an older grant gains nothing"
     );
 }
+
+#[tokio::test]
+async fn a_return_to_an_app_writes_a_check_in_only_when_one_is_due() {
+    const HOUR: i32 = 3600;
+    let mut realm = realm(1).await;
+    let clock = Clock::of_last_server(&mut realm).await;
+    let ((wiki, _), alice) = (add(&mut realm, "wiki", json!({})).await, realm.visitor("alice").await);
+    wiki.code(&alice).await;
+    let entered = realm.rows().await;
+    assert!(entered[0].passes.contains_key("apps/wiki"));
+    wiki.code(&alice).await;
+    assert_eq!(realm.rows().await, entered);
+
+    clock.set_ahead(HOUR);
+    wiki.code(&alice).await;
+    let later = realm.rows().await;
+    assert!(later[0].deadline_ms >= entered[0].deadline_ms + 1000 * HOUR as u64);
+    assert_eq!(later[0].passes, entered[0].passes);
+}

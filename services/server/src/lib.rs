@@ -21,6 +21,7 @@ mod methods;
 mod notices;
 mod oidc;
 mod outbound;
+mod passes;
 mod provisioning;
 mod realm;
 mod registration;

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rollcall_identity::User;
-use rollcall_policy::{Decision, Why};
 use rollcall_protocol::control::Position;
 use rollcall_protocol::ids::{AppId, PassId, SignOnId};
 use rollcall_protocol::methods::{Demand, PASSWORD, Proofs};
@@ -198,61 +197,6 @@ impl Server {
             }
         }
         Err(Failure::Unavailable("too many writers for one sign-on".into()))
-    }
-
-    /// Puts a sign-on on an app's allow-list.
-    pub(crate) async fn enter(
-        &self,
-        id: SignOnId,
-        app: &AppId,
-        ticket: Option<&[u8]>,
-    ) -> Result<(Live, PassId, Position), Failure> {
-        self.give_pass(id, app, ticket, true).await
-    }
-
-    /// The same at another app's wish, which does not show that the user is still there.
-    pub(crate) async fn enter_unattended(
-        &self,
-        id: SignOnId,
-        app: &AppId,
-    ) -> Result<(Live, PassId, Position), Failure> {
-        self.give_pass(id, app, None, false).await
-    }
-
-    async fn give_pass(
-        &self,
-        id: SignOnId,
-        app: &AppId,
-        ticket: Option<&[u8]>,
-        is_check_in: bool,
-    ) -> Result<(Live, PassId, Position), Failure> {
-        self.claim_account(id, app).await?;
-        let enter = |live: &mut Live| {
-            if let Some(used) = live.row.credential.as_ref().filter(|used| used.app != app.as_str()) {
-                return Err(Failure::Denied(format!("this credential is good in {} alone", used.app)));
-            }
-            match live.may_open(app.as_str()) {
-                Decision::Allowed { .. } => {}
-                Decision::StepUp(rollcall_policy::Cause { why: Why::Needs(demand), .. }) => {
-                    return Err(Failure::Denied(format!("{app} needs {demand}")));
-                }
-                _ => {
-                    return Err(Failure::Denied(format!(
-                        "{} has no access to {app}; ask its owner",
-                        live.user.username
-                    )));
-                }
-            }
-            self.hold_account(live, app)?;
-            if is_check_in && rules::is_browser(&live.row) {
-                rules::check_in(&mut live.row, &live.realm.settings().sessions, clock::now());
-            }
-            let pass = live.row.passes.entry(app.to_string()).or_insert_with(|| PassId::random().to_vec());
-            PassId::from_bytes(pass).ok_or(Failure::Ended)
-        };
-        let (live, pass) = self.edit(id, ticket, enter).await?;
-        let position = self.position_at(live.revision);
-        Ok((live, pass, position))
     }
 
     /// Ends a sign-on, whatever has happened to it meanwhile. Ending it again does nothing.

@@ -75,7 +75,7 @@ impl Server {
         check_access(live, app, target)?;
         let pass = match live.row.passes.get(app.id.as_str()) {
             Some(pass) => pass.clone(),
-            None => self.enter_unattended(live.id, app.id).await?.1.to_vec(),
+            None => self.enter_unattended(live.id, app.id).await?.to_vec(),
         };
         let (sign_on, app, service) = (live.id.to_vec(), app.id.to_string(), target.digest().to_vec());
         self.issue_ticket(live, Kind::Proxy, Issued { sign_on, app, pass, service, is_new_login: false, proxies }).await

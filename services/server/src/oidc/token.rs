@@ -94,8 +94,9 @@ impl Exchange<'_> {
     }
 
     async fn first_tokens(&self, grant: &Grant, nonce: &str) -> Result<Value, Refusal> {
-        let live = self.holder(grant).await?;
-        self.visit.server.redeem(grant).await?;
+        // Side by side, so that both reads share one call to the store.
+        let (live, grants) = tokio::try_join!(self.holder(grant), self.visit.server.read_grants(grant))?;
+        self.visit.server.redeem(grant, grants).await?;
         self.user_tokens(&live, grant, nonce, RefreshToken { grant: grant.clone(), serial: 0 })
     }
 
@@ -106,8 +107,7 @@ impl Exchange<'_> {
         let narrowed =
             Grant { scope: scope::for_refresh(self.form, self.client.settings, &grant.scope)?, ..grant.clone() };
         let live = self.holder(&grant).await?;
-        let rotation =
-            self.visit.server.change_grants(&grant, None, |all| all.refresh(&grant.id, serial, clock::now()));
+        let rotation = self.visit.server.change_grants(&grant, |all| all.refresh(&grant.id, serial, clock::now()));
         match rotation.await? {
             Refresh::Granted(serial) => self.user_tokens(&live, &narrowed, "", RefreshToken { grant, serial }),
             Refresh::Reused => Err(REUSED),

@@ -53,7 +53,7 @@ impl Visit {
     pub(crate) async fn admit(&self, asking: Asking<'_>) -> Result<Admission, Stop> {
         let no_app = || self.failed(Failure::Denied(format!("The realm has no app {}.", asking.app)));
         let app = self.realm.settings().apps.get(asking.app).ok_or_else(no_app)?;
-        let Some(live) = self.sign_on_here().await? else { return Ok(self.log_in_for(&asking)) };
+        let Some(mut live) = self.sign_on_here().await? else { return Ok(self.log_in_for(&asking)) };
         let (has_receipt, assurance) = (self.has_receipt(live.id), live.assurance());
         let is_recent = |within| Proofs::of(&live.row).meets(&Demand::any_of(&LOGINS, Some(within)), clock::now());
         if !has_receipt && !asking.fresh_within.is_none_or(|within| !within.is_zero() && is_recent(within)) {
@@ -64,9 +64,9 @@ impl Visit {
         let is_offered = |factor: &&str| self.realm.settings().allows(factor, &live.user.subject);
         let lacks_factor = asking.second_factor && !assurance.multi_factor;
         let (id, decision) = (asking.app, live.decide_page(asking.app.as_str(), asking.path, self.address));
-        let deny = |cause| Ok(Admission::Denied(self.no_access(id, app, live.id, &live.user, cause)));
+        let deny = |live: &Live, cause| Ok(Admission::Denied(self.no_access(id, app, live.id, &live.user, cause)));
         if decision.is_denied() || (lacks_factor && !SECOND_FACTORS.iter().any(is_offered)) {
-            return deny(decision.into_cause());
+            return deny(&live, decision.into_cause());
         }
         if lacks_factor || !decision.is_allowed() {
             return Ok(self.log_in_for(&Asking { fresh_within: None, ..asking }));
@@ -81,13 +81,13 @@ impl Visit {
                 Admission::Denied(page)
             });
         }
-        match self.server.enter(live.id, asking.app, None).await {
-            Ok((live, pass, _)) => {
+        match self.server.enter_as_read(&mut live, asking.app).await {
+            Ok(pass) => {
                 self.note_dry_run(&live, id, asking.path);
                 Ok(Admission::Entered(Box::new(Entered { live, pass, is_new_login })))
             }
             Err(Failure::Ended) => Ok(self.log_in_for(&asking)),
-            Err(Failure::Denied(_)) => deny(live.may_open(id.as_str()).into_cause()),
+            Err(Failure::Denied(_)) => deny(&live, live.may_open(id.as_str()).into_cause()),
             Err(failure) => Err(self.failed(failure)),
         }
     }
