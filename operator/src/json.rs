@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-/// Paths are JSON pointers. Whatever is missing, or of another type, reads as empty.
+/// Paths are JSON pointers without escapes. Whatever is missing, or of another type, reads as empty.
 pub trait Fields {
     fn at(&self, path: &str) -> &Value;
 
@@ -63,7 +63,12 @@ pub trait Fields {
 
 impl Fields for Value {
     fn at(&self, path: &str) -> &Value {
-        self.pointer(path).unwrap_or(&Value::Null)
+        // `pointer` would copy each step twice to unescape it.
+        let found = path.split('/').skip(1).try_fold(self, |value, step| match value {
+            Value::Array(items) => items.get(step.parse::<usize>().ok()?),
+            other => other.get(step),
+        });
+        found.unwrap_or(&Value::Null)
     }
 
     fn slot(&mut self, path: &str) -> &mut Value {

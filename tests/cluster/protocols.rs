@@ -23,6 +23,9 @@ fn apps_without_a_filter_keep_what_is_theirs_and_a_workload_calls_with_its_own_t
 
     let first = own.secret_file("job-oidc", "secret");
     await_access_token(&corp, &first);
+    let chosen = "a-secret-of-the-owners-choice";
+    own.kubectl(&format!("patch secret job-oidc --patch {}", json!({"stringData": {"secret": chosen}})));
+    await_access_token(&corp, chosen);
     own.kubectl("delete secret job-oidc");
     eventually("it is generated again", || own.try_get("secret/job-oidc"));
     let second = own.secret_file("job-oidc", "secret");

@@ -97,17 +97,25 @@ impl Reviewer {
         let existing = apps.get(&protection.app).await.map_err(|fault| fault.message)?;
         let app = match protection.written_app(namespace, None) {
             None => existing,
-            Some(_) if existing.is_some_and(|app| !is_written(&app)) => {
+            Some(_) if existing.as_ref().is_some_and(|app| !is_written(app)) => {
                 return Err(format!(
                     "ProtectedApp {} exists and was not written from annotations: use it with {} alone, or give that another name",
                     protection.app,
                     protection::APP,
                 ));
             }
+            Some(written) if existing.as_ref().is_some_and(|app| already_says(app, &written)) => existing,
             Some(written) => Some(apps.rehearse(written).await.map_err(|fault| fault.message)?),
         };
         app.as_ref().map(Target::of).transpose()
     }
+}
+
+/// Whether the API server has accepted all that `written` says, and writing it again would give pods the same filter.
+fn already_says(app: &Value, written: &Value) -> bool {
+    let mut merged = app.at("/spec").clone();
+    json_patch::merge(&mut merged, written.at("/spec"));
+    merged == *app.at("/spec") && Target::of(app) == Target::of(written)
 }
 
 fn missing(protection: &Protection, namespace: &str) -> String {
@@ -115,4 +123,31 @@ fn missing(protection: &Protection, namespace: &str) -> String {
         "there is no ProtectedApp {} in namespace {namespace}, and no new pod starts until there is",
         protection.app
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn annotations_are_rehearsed_unless_the_stored_app_says_the_same() {
+        let written = json!({"metadata": {"name": "wiki", "namespace": "docs"}, "spec": {
+            "realmRef": {"name": "corp", "namespace": "sso"},
+            "url": "https://wiki.example.com",
+            "access": {"groups": ["staff"]},
+            "filter": {"port": 8080},
+        }});
+        for (path, value, expected) in [
+            ("/spec/filter/capture", json!("Redirect"), true),
+            ("/spec/filter/upstream", json!("PodIP"), true),
+            ("/spec/filter/capture", json!("Takeover"), false),
+            ("/spec/filter/port", json!(80), false),
+            ("/spec/url", json!("https://blog.example.com"), false),
+            ("/spec/access/groups", json!(["staff", "guests"]), false),
+        ] {
+            let mut stored = written.clone();
+            *stored.slot(path) = value;
+            assert_eq!(already_says(&stored, &written), expected, "{stored}");
+        }
+    }
 }

@@ -23,8 +23,9 @@ const MAX_PODS_TRIED: usize = 3;
 /// What the operator remembers of each Service that selects pods.
 #[derive(Debug, PartialEq)]
 pub struct Service {
-    name: String,
-    selector: BTreeMap<String, String>,
+    pub namespace: String,
+    pub name: String,
+    pub selector: BTreeMap<String, String>,
     /// The TCP target ports that it gives by number.
     numbers: Vec<i64>,
 }
@@ -33,6 +34,7 @@ impl Service {
     pub fn summarize(service: Value) -> Option<Self> {
         let ports = service.items("/spec/ports").iter().filter(|port| is_tcp(port));
         Some(Self {
+            namespace: service.namespace().to_owned(),
             name: service.name().to_owned(),
             selector: BTreeMap::deserialize(service.at("/spec/selector")).ok().filter(|it| !it.is_empty())?,
             numbers: ports.filter_map(|port| port.at("/targetPort").as_i64()).collect(),

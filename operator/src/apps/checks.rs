@@ -34,7 +34,7 @@ pub struct Findings {
 }
 
 impl<'a> Users<'a> {
-    /// From those of the app's namespace.
+    /// From those of the app's namespace that may have to do with it.
     pub fn of(app: &str, workloads: impl Iterator<Item = &'a Workload>, pods: impl Iterator<Item = &'a Pod>) -> Self {
         let workloads: Vec<_> = workloads.filter(|workload| workload.protection.app == app).collect();
         let names_app = |pod: &Pod| pod.protection.as_ref().is_some_and(|its| its.app == app);

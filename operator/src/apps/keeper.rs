@@ -1,15 +1,14 @@
 //! Keeps objects in apps' namespaces as they should be, with no call to the API server while they are.
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use kube::runtime::watcher::Config;
-use rollcall_runtime::lock;
 use serde_json::Value;
 
 use crate::cluster::Cluster;
 use crate::cluster::cache::{self, Bell, Cache};
 use crate::cluster::kinds::Kind;
+use crate::cluster::written::Written;
 use crate::fault::Fault;
 use crate::json::Fields;
 use crate::names::{MANAGED_BY, MANAGER};
@@ -21,14 +20,13 @@ pub struct Keeper {
     /// The label that names the app on the operator's own objects.
     label: &'static str,
     pub seen: Cache<Value>,
-    /// What was last asked for, and what the API server made of it.
-    written: Mutex<BTreeMap<cache::Key, (Value, Value)>>,
+    written: Written,
 }
 
 impl Keeper {
     pub fn watch(cluster: &Cluster, kind: Kind, label: &'static str, selection: Config, bell: &Bell) -> Self {
         let seen = Cache::watch(cluster.objects(kind, ""), selection, Some, bell);
-        Self { cluster: cluster.clone(), kind, label, seen, written: Mutex::default() }
+        Self { cluster: cluster.clone(), kind, label, seen, written: Written::default() }
     }
 
     /// The app for which the operator made this object, if it did.
@@ -39,9 +37,7 @@ impl Keeper {
     /// Returns the object as it now is. Somebody else's of the same name is left alone.
     pub async fn keep(&self, wanted: Value) -> Result<Arc<Value>, Fault> {
         let key = cache::key(&wanted);
-        let is_as_written = |seen: &Arc<Value>| {
-            lock(&self.written).get(&key).is_some_and(|(asked, got)| *asked == wanted && *got == essence(seen))
-        };
+        let is_as_written = |seen: &Arc<Value>| self.written.stands(self.kind, &wanted, seen);
         if let Some(seen) = self.seen.get(&key.0, &key.1).filter(is_as_written) {
             return Ok(seen);
         }
@@ -52,11 +48,8 @@ impl Keeper {
             return Err(Fault::new("NameTaken", message));
         }
         let applied = objects.apply(wanted.clone()).await?;
-        let mut written = lock(&self.written);
-        written.insert(key, (wanted, essence(&applied)));
-        if written.len() > 2 * self.seen.all().len() + 16 {
-            written.retain(|(namespace, name), _| self.seen.get(namespace, name).is_some());
-        }
+        self.written.record(self.kind, wanted, &applied);
+        self.written.prune(self.seen.count(), |(namespace, name)| self.seen.get(namespace, name).is_some());
         Ok(Arc::new(applied))
     }
 
@@ -64,9 +57,4 @@ impl Keeper {
         let objects = self.cluster.objects(self.kind, object.namespace());
         objects.delete(object.name(), object.text("/metadata/resourceVersion")).await
     }
-}
-
-/// All but what changes by itself.
-fn essence(object: &Value) -> Value {
-    ["/spec", "/metadata/labels", "/metadata/ownerReferences"].iter().map(|path| object.at(path).clone()).collect()
 }

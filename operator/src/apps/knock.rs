@@ -28,12 +28,16 @@ impl Knocker {
         Self { knocks: Arc::default(), bell }
     }
 
+    /// Forgets the addresses that nobody asks about any more.
+    pub fn prune(&self) {
+        lock(&self.knocks).retain(|_, knock| knock.at.elapsed() < 4 * INTERVAL);
+    }
+
     /// What the last attempt found. It never waits: the bell rings when there is news. Nothing is sent to the app.
     pub fn answers(&self, address: SocketAddr) -> Option<bool> {
         let mut knocks = lock(&self.knocks);
         let answered = knocks.get(&address).and_then(|knock| knock.answered);
         if knocks.get(&address).is_none_or(|knock| knock.at.elapsed() > INTERVAL) {
-            knocks.retain(|_, knock| knock.at.elapsed() < 4 * INTERVAL);
             knocks.insert(address, Knock { at: Instant::now(), answered });
             let (knocks, bell) = (self.knocks.clone(), self.bell.clone());
             tokio::spawn(async move {

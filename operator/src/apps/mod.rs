@@ -4,19 +4,21 @@ mod bypass;
 mod checks;
 mod fence;
 mod gateway;
+mod index;
 mod keeper;
 mod knock;
 mod ports;
 mod provisioned;
+mod shorthand;
 mod upgrades;
 mod workloads;
 
-use std::collections::BTreeMap;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures::StreamExt;
+use futures::future::BoxFuture;
+use futures::{FutureExt, StreamExt};
 use kube::runtime::events::EventType;
 use kube::runtime::watcher::Config;
 use rollcall_crds::Capture;
@@ -27,8 +29,10 @@ use serde_json::{Value, json};
 use self::checks::{Findings, Users};
 use self::fence::Fences;
 use self::gateway::Gateways;
+use self::index::Index;
 use self::knock::Knocker;
 use self::ports::InUse;
+use self::shorthand::Shorthand;
 use self::upgrades::Upgrades;
 use self::workloads::Workload;
 use crate::cluster::cache::{self, Bell, Cache};
@@ -39,11 +43,12 @@ use crate::json::Fields;
 use crate::names::{MANAGED_BY, MANAGER, RESTARTED_FOR, TRUST_FILE, UPGRADED_TO, managed, trust_config_map};
 use crate::options::Options;
 use crate::pods::Pod;
-use crate::protection::is_written;
 use crate::realm::Realms;
 use crate::target::{Target, realm_of};
 
 const RESYNC: Duration = Duration::from_secs(10);
+/// How many apps may wait for the API server at a time.
+const AT_ONCE: usize = 8;
 
 struct Apps {
     cluster: Cluster,
@@ -57,8 +62,7 @@ struct Apps {
     gateways: Gateways,
     knocker: Knocker,
     upgrades: Upgrades,
-    /// What was last written from annotations, with the generation that this gave the app.
-    written: BTreeMap<cache::Key, (Value, i64)>,
+    shorthand: Shorthand,
 }
 
 pub async fn run(cluster: Cluster, options: Options, realms: Arc<Realms>, bell: Bell) {
@@ -75,7 +79,7 @@ pub async fn run(cluster: Cluster, options: Options, realms: Arc<Realms>, bell: 
         knocker: Knocker::new(bell.clone()),
         upgrades: Upgrades::to(&options.image),
         gateways: Gateways::watch(&cluster, options, &bell),
-        written: BTreeMap::new(),
+        shorthand: Shorthand::default(),
         cluster,
         realms,
     };
@@ -84,24 +88,37 @@ pub async fn run(cluster: Cluster, options: Options, realms: Arc<Realms>, bell: 
     tokio::join!(this.services.listed(), this.fences.listed(), this.gateways.listed());
     let mut rings = pin!(bell.rings());
     loop {
-        this.write_shorthand().await;
-        let apps = Vec::from_iter(this.apps.all().into_iter().filter(|app| !app.is_being_deleted()));
-        // First, since a new pod starts as soon as its app has a trust file.
-        this.fences.keep(&apps, &this.pods.all()).await;
-        log_failure(this.upgrade().await);
-        for app in &apps {
-            let began = Instant::now();
-            let outcome = this.reconcile(app).await;
-            metrics::reconciled(kinds::APP.name, began.elapsed(), outcome.is_ok());
-            log_failure(outcome);
-        }
-        metrics::keep_apps(|id| id.split_once('/').and_then(|(space, name)| this.apps.get(space, name)).is_some());
+        this.pass().await;
         let _ = tokio::time::timeout(RESYNC, rings.next()).await;
     }
 }
 
 impl Apps {
-    async fn reconcile(&self, app: &Value) -> Result<(), Fault> {
+    async fn pass(&mut self) {
+        self.shorthand.keep(&self.cluster, &self.apps, &self.all_workloads(), &self.pods.all()).await;
+        let apps = Vec::from_iter(self.apps.all().into_iter().filter(|app| !app.is_being_deleted()));
+        // First, since a new pod starts as soon as its app has a trust file.
+        self.fences.keep(&apps, &self.pods.all()).await;
+        let (workloads, pods, services) = (self.all_workloads(), self.pods.all(), self.services.all());
+        let index = Index::of(&workloads, &pods, &services);
+        log_failure(self.upgrade(&workloads, &index).await);
+        together(apps.iter().map(|app| self.reconcile_and_count(app, &index))).await;
+        self.knocker.prune();
+        metrics::keep_apps(|id| id.split_once('/').and_then(|(space, name)| self.apps.get(space, name)).is_some());
+    }
+
+    fn all_workloads(&self) -> Vec<Arc<Workload>> {
+        self.workloads.iter().flat_map(Cache::all).collect()
+    }
+
+    async fn reconcile_and_count(&self, app: &Value, index: &Index<'_>) {
+        let began = Instant::now();
+        let outcome = self.reconcile(app, index).await;
+        metrics::reconciled(kinds::APP.name, began.elapsed(), outcome.is_ok());
+        log_failure(outcome);
+    }
+
+    async fn reconcile(&self, app: &Value, index: &Index<'_>) -> Result<(), Fault> {
         let (Ok(id), Some(realm)) = (AppId::new(app.namespace(), app.name()), realm_of(app)) else { return Ok(()) };
         let (report, verdict) = match self.realms.report(&realm) {
             Ok(Some(report)) => (Some(report.clone()), checks::verdict(app, &id, &report)),
@@ -109,9 +126,7 @@ impl Apps {
             Err(fault) => (None, Some(Err(fault))),
         };
         let Some(mut verdict) = verdict else { return Ok(()) };
-        let workloads: Vec<_> = self.workloads.iter().flat_map(|cache| cache.within(id.namespace())).collect();
-        let pods = self.pods.within(id.namespace());
-        let users = Users::of(id.name(), workloads.iter().map(Arc::as_ref), pods.iter().map(Arc::as_ref));
+        let users = index.users(app.namespace(), app.name());
 
         let (target, mut gateway) = (Target::of(app).ok(), None);
         if app.at("/spec/filter").is_null() {
@@ -132,7 +147,7 @@ impl Apps {
                 }
             }
         }
-        let (services, fence) = (self.services.within(id.namespace()), self.fences.outcome(&cache::key(app))?);
+        let (services, fence) = (index.services(&users.pods), self.fences.outcome(&cache::key(app))?);
         let mut misrouted = fence.and_then(|()| bypass::by_service(&services, &users.pods));
         let mut advice = Vec::new();
         if let Some(target) = &target {
@@ -160,7 +175,7 @@ impl Apps {
         in_use: &InUse,
     ) -> Vec<Check> {
         let others = self.fences.others(app.namespace());
-        let closed = || bypass::check(target.capture, &users.pods, &others, |address| self.knocker.answers(address));
+        let closed = || bypass::check(target.capture, &users.pods, others, |address| self.knocker.answers(address));
         let outcome = misrouted.clone().and_then(|()| closed());
         let mut advice = vec![(bypass::CONDITION, outcome.and_then(|message| in_use.check_others().map(|()| message)))];
         if target.capture != Capture::Gateway {
@@ -169,15 +184,14 @@ impl Apps {
         advice
     }
 
-    async fn upgrade(&mut self) -> Result<(), Fault> {
-        let willing = |workload: &Arc<Workload>| {
+    async fn upgrade(&mut self, workloads: &[Arc<Workload>], index: &Index<'_>) -> Result<(), Fault> {
+        let willing = |workload: &&Arc<Workload>| {
             let app = self.apps.get(workload.identity.namespace(), &workload.protection.app);
             app.is_some_and(|app| upgrades::is_automatic(&app))
         };
-        let workloads = Vec::from_iter(self.workloads.iter().flat_map(Cache::all).filter(willing));
-        let Some((workload, mark)) = self.upgrades.next(&workloads, |namespace| self.pods.within(namespace)) else {
-            return Ok(());
-        };
+        let workloads = Vec::from_iter(workloads.iter().filter(willing).cloned());
+        let pods_near = |it: &Workload| index.pods(it.identity.namespace(), &it.protection.app).cloned().collect();
+        let Some((workload, mark)) = self.upgrades.next(&workloads, pods_near) else { return Ok(()) };
         self.restart(workload, UPGRADED_TO, &mark).await.inspect_err(|_| self.upgrades.failed())
     }
 
@@ -208,40 +222,13 @@ impl Apps {
         conditions::announce(&self.cluster, *kind, identity, EventType::Normal, &what).await;
         Ok(())
     }
+}
 
-    /// The apps that annotations describe. A workload's word counts over that of its pods, which may be older.
-    fn described(&self) -> BTreeMap<cache::Key, Value> {
-        let (workloads, pods) = (Vec::from_iter(self.workloads.iter().flat_map(Cache::all)), self.pods.all());
-        let of_workloads = workloads.iter().filter_map(|workload| {
-            workload
-                .protection
-                .written_app(workload.identity.namespace(), Some(&workload.kind.owner_reference(&workload.identity)))
-        });
-        let of_pods = pods.iter().filter_map(|pod| pod.protection.as_ref()?.written_app(&pod.namespace, None));
-        of_workloads.chain(of_pods).rev().map(|app| (cache::key(&app), app)).collect()
-    }
-
-    async fn write_shorthand(&mut self) {
-        let described = self.described();
-        for app in self.apps.all().iter().filter(|app| is_written(app) && !described.contains_key(&cache::key(app))) {
-            let apps = self.cluster.objects(kinds::APP, app.namespace());
-            log_failure(apps.delete(app.name(), app.text("/metadata/resourceVersion")).await);
-        }
-        self.written.retain(|key, _| described.contains_key(key));
-        for (key, wanted) in described {
-            let settled = |app: Arc<Value>| {
-                !is_written(&app)
-                    || self.written.get(&key) == Some(&(wanted.clone(), app.number("/metadata/generation")))
-            };
-            if self.apps.get(&key.0, &key.1).is_some_and(settled) {
-                continue;
-            }
-            let applied = self.cluster.objects(kinds::APP, &key.0).apply(wanted.clone()).await;
-            log_failure(
-                applied.map(|app| drop(self.written.insert(key, (wanted, app.number("/metadata/generation"))))),
-            );
-        }
-    }
+/// Runs a few at a time, and gives their outcomes in any order.
+fn together<'a, T: Send + 'a>(
+    tasks: impl Iterator<Item: Future<Output = T> + Send + 'a> + Send + 'a,
+) -> BoxFuture<'a, Vec<T>> {
+    futures::stream::iter(tasks).buffer_unordered(AT_ONCE).collect().boxed()
 }
 
 /// The next pass tries again.

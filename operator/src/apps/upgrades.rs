@@ -36,15 +36,16 @@ impl Upgrades {
         pod.filter_image.as_ref().is_some_and(|image| *image != self.image)
     }
 
-    /// Which of the willing `workloads` to restart now, if any, and the mark to put on its template.
+    /// Which of the willing `workloads` to restart now, if any, and the mark to put on its template. `pods_near`
+    /// gives at least a workload's own pods.
     pub fn next<'a>(
         &mut self,
         workloads: &'a [Arc<Workload>],
-        pods_in: impl Fn(&str) -> Vec<Arc<Pod>>,
+        pods_near: impl Fn(&Workload) -> Vec<Arc<Pod>>,
     ) -> Option<(&'a Workload, String)> {
         let release = digest(&self.image);
         let earlier_pods = |workload: &Workload| {
-            let mut pods = pods_in(workload.identity.namespace());
+            let mut pods = pods_near(workload);
             pods.retain(|pod| workload.owns(pod) && self.is_earlier(pod));
             pods
         };

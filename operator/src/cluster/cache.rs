@@ -98,6 +98,10 @@ impl<T: PartialEq + Send + Sync + 'static> Cache<T> {
         lock(&self.summaries).values().cloned().collect()
     }
 
+    pub fn count(&self) -> usize {
+        lock(&self.summaries).len()
+    }
+
     pub fn within(&self, namespace: &str) -> Vec<Arc<T>> {
         let summaries = lock(&self.summaries);
         let onwards = summaries.range((namespace.to_owned(), String::new())..);
@@ -105,9 +109,9 @@ impl<T: PartialEq + Send + Sync + 'static> Cache<T> {
     }
 }
 
-/// Rings whenever one of the selected objects changes in any way.
-pub fn ring_on_change(objects: Objects, selection: Config, bell: &Bell) {
-    Cache::watch(objects, selection, |object| Some(object.text("/metadata/resourceVersion").to_owned()), bell);
+/// Rings whenever one of the selected objects changes in any way. Gives their versions.
+pub fn ring_on_change(objects: Objects, selection: Config, bell: &Bell) -> Cache<String> {
+    Cache::watch(objects, selection, |object| Some(object.text("/metadata/resourceVersion").to_owned()), bell)
 }
 
 pub fn key(object: &Value) -> Key {

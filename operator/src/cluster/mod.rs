@@ -2,6 +2,7 @@
 
 pub mod cache;
 pub mod kinds;
+pub mod written;
 
 use std::time::Duration;
 

@@ -54,8 +54,11 @@ fn assemble(inputs: &Inputs<'_>, realm: CompiledRealm, frozen: Option<Fault>) ->
     let CompiledRealm { mut settings, web_tls } = realm;
     let before = std::mem::take(&mut settings.apps);
     let mut verdicts = BTreeMap::new();
+    let resources: BTreeMap<_, _> = inputs.apps.iter().filter_map(|app| Some((app.id()?, app))).collect();
     for (id, verdict) in compile::apps(&settings, inputs.apps) {
-        let verdict = verdict.map_err(|problems| fault(&problems)).and_then(|app| with_secret(inputs, &id, app));
+        let Some(resource) = resources.get(&id) else { continue };
+        let verdict =
+            verdict.map_err(|problems| fault(&problems)).and_then(|app| with_secret(inputs, &id, resource, app));
         let verdict = verdict.and_then(|app| match &frozen {
             Some(fault) if before.get(&id) != Some(&app) => Err(fault.clone()),
             _ => Ok(app),
@@ -81,9 +84,12 @@ fn assemble(inputs: &Inputs<'_>, realm: CompiledRealm, frozen: Option<Fault>) ->
     Ok(Plan { bundle, files: Files(files), rejected: None, verdicts })
 }
 
-fn with_secret(inputs: &Inputs<'_>, id: &AppId, settings: AppSettings) -> Result<AppSettings, Fault> {
-    let is_it = |app: &&ProtectedApp| app.id().as_ref() == Some(id);
-    let Some(app) = inputs.apps.iter().find(is_it) else { return Ok(settings) };
+fn with_secret(
+    inputs: &Inputs<'_>,
+    id: &AppId,
+    app: &ProtectedApp,
+    settings: AppSettings,
+) -> Result<AppSettings, Fault> {
     let secrets = inputs.client_secrets.get(id).cloned().transpose()?.unwrap_or_default();
     compile::with_secrets(settings, app, &secrets).map_err(|problems| fault(&problems))
 }

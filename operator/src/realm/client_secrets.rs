@@ -11,6 +11,7 @@ use rollcall_protocol::settings::RealmSettings;
 use serde_json::{Value, json};
 
 use super::owned::Owned;
+use super::recent_secrets::RecentSecrets;
 use crate::cluster::kinds;
 use crate::fault::Fault;
 use crate::secrets::Files;
@@ -21,11 +22,16 @@ const READS_AT_ONCE: usize = 16;
 pub type ClientSecrets = BTreeMap<AppId, Result<Secrets, Fault>>;
 
 /// Only for apps that the realm accepts. A failure that may pass fails the whole pass, so that it closes no app.
-pub async fn read(owned: &Owned<'_>, realm: &RealmSettings, apps: &[ProtectedApp]) -> Result<ClientSecrets, Fault> {
+pub async fn read(
+    owned: &Owned<'_>,
+    recent: &RecentSecrets,
+    realm: &RealmSettings,
+    apps: &[ProtectedApp],
+) -> Result<ClientSecrets, Fault> {
     let (verdicts, mut reads) = (compile::apps(realm, apps), Vec::new());
     for (app, id) in apps.iter().filter_map(|app| Some((app, app.id()?))) {
         if verdicts.get(&id).is_some_and(Result::is_ok) && !app.secret_refs().is_empty() {
-            reads.push(async move { (id, read_all(owned, app).await) });
+            reads.push(async move { (id, read_all(owned, recent, app).await) });
         }
     }
     let all: ClientSecrets = futures::stream::iter(reads).buffer_unordered(READS_AT_ONCE).collect().await;
@@ -35,16 +41,17 @@ pub async fn read(owned: &Owned<'_>, realm: &RealmSettings, apps: &[ProtectedApp
     }
 }
 
-async fn read_all(owned: &Owned<'_>, app: &ProtectedApp) -> Result<Secrets, Fault> {
+async fn read_all(owned: &Owned<'_>, recent: &RecentSecrets, app: &ProtectedApp) -> Result<Secrets, Fault> {
     let mut secrets = Secrets::new();
     for (field, reference) in app.secret_refs() {
-        secrets.extend(read_one(owned, app, field, reference).await?);
+        secrets.extend(read_one(owned, recent, app, field, reference).await?);
     }
     Ok(secrets)
 }
 
 async fn read_one(
     owned: &Owned<'_>,
+    recent: &RecentSecrets,
     app: &ProtectedApp,
     field: &str,
     reference: &ClientSecretRef,
@@ -55,14 +62,15 @@ async fn read_one(
         let message = format!("{field}: the operator has no right to read Secret {name}; {fix}");
         return Err(Fault::new("NamespaceNotListed", message));
     }
-    let secrets = owned.cluster.objects(kinds::SECRET, namespace);
     let is_refusal = |fault: &Fault| fault.reason == "Forbidden";
-    let found =
-        secrets.get(name).await.map_err(|it| if is_refusal(&it) { it } else { Fault::transient(it.message) })?;
+    let found = recent
+        .get(namespace, name)
+        .await
+        .map_err(|it| if is_refusal(&it) { it } else { Fault::transient(it.message) })?;
     let found = match found {
         None if reference.generate => {
             let secret = generated(app, name);
-            secrets.replace(secret.clone(), None).await?;
+            owned.cluster.objects(kinds::SECRET, namespace).replace(secret.clone(), None).await?;
             Some(secret)
         }
         found => found,

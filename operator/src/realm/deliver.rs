@@ -10,6 +10,7 @@ use super::frame::SERVER;
 use super::keys::Keeper;
 use super::owned::Owned;
 use super::poll::Answers;
+use super::recent_secrets::RecentSecrets;
 use super::{client_secrets, etcd, servers};
 use crate::certificates::Trusted;
 use crate::cluster::kinds;
@@ -28,6 +29,7 @@ pub async fn deliver(
     owned: &Owned<'_>,
     realm: &SsoRealm,
     apps: &[ProtectedApp],
+    recent: &RecentSecrets,
     servers: &Answers,
     now: Timestamp,
 ) -> Result<Delivered, Fault> {
@@ -51,7 +53,7 @@ pub async fn deliver(
     let leaf_lifetime = pki.certificate_lifetime;
     let in_force = compiled.as_ref().ok().map(|realm| &realm.settings).or(previous.map(|bundle| &bundle.settings));
     let client_secrets = match in_force {
-        Some(settings) => client_secrets::read(owned, settings, apps).await?,
+        Some(settings) => client_secrets::read(owned, recent, settings, apps).await?,
         None => Default::default(),
     };
     let inputs = Inputs { compiled, apps, client_secrets, previous, keys: keys.realm, leaf_lifetime, etcd, now };

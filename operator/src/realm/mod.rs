@@ -11,6 +11,7 @@ mod frame;
 mod keys;
 mod owned;
 mod poll;
+mod recent_secrets;
 mod reconcile;
 mod run;
 mod servers;
@@ -31,7 +32,9 @@ use rollcall_telemetry::operator as telemetry;
 use serde_json::{Value, json};
 
 use self::poll::{Poller, Server};
+use self::recent_secrets::RecentSecrets;
 use crate::cluster::cache::{Bell, Cache, ring_on_change};
+use crate::cluster::written::Written;
 use crate::cluster::{Cluster, kinds};
 use crate::fault::Fault;
 use crate::json::Fields;
@@ -68,8 +71,10 @@ pub struct Realms {
     /// Without their status, so that writing one wakes no realm.
     apps: Cache<Value>,
     servers: Cache<Server>,
+    secrets: RecentSecrets,
     poller: Poller,
     reports: Mutex<BTreeMap<RealmId, Arc<Report>>>,
+    written: Mutex<BTreeMap<RealmId, Arc<Written>>>,
     /// Rung when a report changes.
     reported: Bell,
 }
@@ -83,12 +88,8 @@ impl Realms {
         }
         for namespace in &options.namespaces {
             ring_on_change(cluster.objects(kinds::SERVICE, namespace), ours.clone(), &bell);
-            ring_on_change(
-                cluster.objects(kinds::SECRET, namespace),
-                Config::default().fields("type!=helm.sh/release.v1"),
-                &bell,
-            );
         }
+        let secrets = RecentSecrets::watch(&cluster, &options.namespaces, &bell);
         let server_pods = Config::default().labels(&format!("{},{COMPONENT}={}", managed(), frame::SERVER));
         let servers = Cache::watch(cluster.objects(kinds::POD, ""), server_pods, Server::summarize, &bell);
         let apps = Cache::watch(cluster.objects(kinds::APP, ""), Config::default(), without_status, &bell);
@@ -102,8 +103,9 @@ impl Realms {
             kinds::REALM.resource(),
         );
         let (realms, poller) = (controller.store(), Poller::new()?);
+        let (reports, written) = Default::default();
         let this =
-            Arc::new(Self { cluster, options, realms, apps, servers, poller, reports: Mutex::default(), reported });
+            Arc::new(Self { cluster, options, realms, apps, servers, secrets, poller, reports, written, reported });
         let controller =
             controller.with_config(controller::Config::default().concurrency(8)).reconcile_all_on(bell.rings());
         let passes = controller.run(|realm, this| this.pass(realm), retry, this.clone());
@@ -142,6 +144,7 @@ impl Realms {
 
     /// A realm is remembered until its servers' account has lost its rights.
     async fn forget_deleted(&self) {
+        lock(&self.written).retain(|id, _| self.exists(id));
         let deleted = Vec::from_iter(lock(&self.reports).keys().filter(|id| !self.exists(id)).cloned());
         if !deleted.is_empty() && self.bind_accounts().await.is_ok() {
             for id in deleted.iter().filter(|id| !self.exists(id)) {
@@ -170,6 +173,7 @@ impl Realms {
         let mut last = Vec::new();
         loop {
             tokio::time::sleep(POLL_INTERVAL).await;
+            self.secrets.forget_old();
             self.forget_deleted().await;
             let mut servers = self.servers.all();
             servers.retain(|server| self.options.namespaces.iter().any(|listed| listed == server.realm.namespace()));

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::frame::Frame;
 use crate::cluster::kinds::{self, Kind};
+use crate::cluster::written::Written;
 use crate::cluster::{Cluster, Objects};
 use crate::fault::Fault;
 use crate::json::Fields;
@@ -15,6 +16,7 @@ use crate::secrets::Files;
 pub struct Owned<'a> {
     pub cluster: &'a Cluster,
     pub frame: &'a Frame<'a>,
+    pub written: &'a Written,
 }
 
 /// A Secret as it was read, which may be not at all.
@@ -47,11 +49,16 @@ impl Owned<'_> {
         self.objects(kind).list(ListParams::default().labels(&labels)).await
     }
 
+    /// Returns the object as it now is. One that stands as it was last applied is only read.
     pub async fn apply(&self, kind: Kind, object: Value) -> Result<Value, Fault> {
-        if self.get(kind, object.name()).await?.is_none() {
-            self.check_realm_exists().await?;
+        match self.get(kind, object.name()).await? {
+            Some(seen) if self.written.stands(kind, &object, &seen) => return Ok(seen),
+            Some(_) => {}
+            None => self.check_realm_exists().await?,
         }
-        self.objects(kind).apply(object).await
+        let applied = self.objects(kind).apply(object.clone()).await?;
+        self.written.record(kind, object, &applied);
+        Ok(applied)
     }
 
     /// A slow pass can outlast its realm. A StatefulSet that it made again would leave an empty volume behind, which

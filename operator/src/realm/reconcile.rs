@@ -7,7 +7,7 @@ use std::time::Duration;
 use rollcall_crds::{ProtectedApp, SsoRealm};
 use rollcall_protocol::ids::{AppId, RealmId};
 use rollcall_protocol::status::ServerStatus;
-use rollcall_runtime::clock;
+use rollcall_runtime::{clock, lock};
 use rollcall_telemetry::operator as telemetry;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -64,13 +64,14 @@ impl Realms {
         let realm = SsoRealm::deserialize(resource).map_err(unreadable)?;
         let owner = kinds::REALM.owner_reference(resource);
         let frame = Frame { id: id.clone(), spec: &realm.spec, options: &self.options, owner };
-        let owned = Owned { cluster: &self.cluster, frame: &frame };
+        let written = lock(&self.written).entry(id.clone()).or_default().clone();
+        let owned = Owned { cluster: &self.cluster, frame: &frame, written: &written };
 
         let mut attached = self.apps.all();
         attached.retain(|app| realm_of(app).as_ref() == Some(id));
         let apps: Vec<_> = attached.iter().filter_map(|app| ProtectedApp::deserialize(&**app).ok()).collect();
         let running = self.ask_servers(id, |_| true).await;
-        let delivered = deliver::deliver(&owned, &realm, &apps, &running, clock::now()).await?;
+        let delivered = deliver::deliver(&owned, &realm, &apps, &self.secrets, &running, clock::now()).await?;
         let (plan, bundle) = (&delivered.plan, &delivered.plan.bundle);
 
         let etcd = etcd::care(&owned, bundle, &delivered.etcd_trust).await;

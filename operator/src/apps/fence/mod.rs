@@ -16,7 +16,7 @@ use serde_json::Value;
 use self::policies::Need;
 pub use self::policies::{admits_port, selects};
 use super::keeper::Keeper;
-use super::log_failure;
+use super::{log_failure, together};
 use crate::cluster::cache::{self, Bell};
 use crate::cluster::{Cluster, kinds};
 use crate::fault::Fault;
@@ -27,6 +27,8 @@ use crate::target::Target;
 
 pub struct Fences {
     policies: Keeper,
+    /// The ingress policies that are not ours, by namespace, from the last pass.
+    others: BTreeMap<String, Vec<Arc<Value>>>,
     /// By app, from the last pass.
     failures: BTreeMap<cache::Key, Fault>,
 }
@@ -34,7 +36,7 @@ pub struct Fences {
 impl Fences {
     pub fn watch(cluster: &Cluster, bell: &Bell) -> Self {
         let policies = Keeper::watch(cluster, kinds::NETWORK_POLICY, TAKEOVER_FOR, Config::default(), bell);
-        Self { policies, failures: BTreeMap::new() }
+        Self { policies, others: BTreeMap::new(), failures: BTreeMap::new() }
     }
 
     pub async fn listed(&self) {
@@ -42,12 +44,8 @@ impl Fences {
     }
 
     /// The namespace's ingress policies that are not ours.
-    pub fn others(&self, namespace: &str) -> Vec<Arc<Value>> {
-        let mut all = self.policies.seen.within(namespace);
-        all.retain(|it| {
-            self.policies.app_of(it).is_none() && it.items("/spec/policyTypes").contains(&"Ingress".into())
-        });
-        all
+    pub fn others(&self, namespace: &str) -> &[Arc<Value>] {
+        self.others.get(namespace).map_or(&[], Vec::as_slice)
     }
 
     /// Whether the app's policies are in place. The outer error is one that says nothing about the app.
@@ -59,21 +57,32 @@ impl Fences {
     }
 
     pub async fn keep(&mut self, apps: &[Arc<Value>], pods: &[Arc<Pod>]) {
-        self.failures.clear();
-        let mut wanted = BTreeSet::new();
-        for (app, need) in needs(apps, pods) {
-            for policy in policies::plan(&app, &need, &self.others(&app.0)) {
-                wanted.insert(cache::key(&policy));
-                if let Err(fault) = self.policies.keep(policy).await {
-                    self.failures.insert(app.clone(), fault);
-                }
+        self.others.clear();
+        for policy in self.policies.seen.all() {
+            if self.policies.app_of(&policy).is_none() && policy.items("/spec/policyTypes").contains(&"Ingress".into())
+            {
+                self.others.entry(policy.namespace().to_owned()).or_default().push(policy);
             }
         }
+        let plan = |(app, need): (cache::Key, Need<'_>)| (policies::plan(&app, &need, self.others(&app.0)), app);
+        let plans = Vec::from_iter(needs(apps, pods).into_iter().map(plan));
+        let wanted = BTreeSet::from_iter(plans.iter().flat_map(|(plan, _)| plan).map(cache::key));
+        let failures = together(plans.into_iter().map(|(plan, app)| self.write(app, plan))).await;
+        self.failures = failures.into_iter().flatten().collect();
         for policy in self.policies.seen.all() {
             if self.policies.app_of(&policy).is_some() && !wanted.contains(&cache::key(&policy)) {
                 log_failure(self.policies.delete(&policy).await);
             }
         }
+    }
+
+    /// Gives the last failure, if any.
+    async fn write(&self, app: cache::Key, plan: Vec<Value>) -> Option<(cache::Key, Fault)> {
+        let mut failure = None;
+        for policy in plan {
+            failure = self.policies.keep(policy).await.err().or(failure);
+        }
+        Some((app, failure?))
     }
 }
 
