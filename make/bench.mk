@@ -25,3 +25,12 @@ bench-filter: bench-programs $(ROLLCALL_BENCH_OAUTH2_PROXY) ## The filter beside
 
 bench-realm: bench-programs keycloak ## Servers and etcd; the parts are logout, hop, growth and crowd
 	$(RUN_BENCH)/bench-realm $(PARTS)
+
+.PHONY: bench-operator
+
+# The image takes the place of the cluster tests' own, which they write anew each time.
+bench-operator: bench-programs cluster-tools node-packages ## The operator with 50 and 500 apps, on the built-in cluster
+	.ci/install binutils busybox-static openssh-server openssl umoci
+	deploy/build-image localhost/rollcall:test "$(CLUSTER)/images/rollcall.tar" $(PROGRAMS:%="$(CARGO_TARGET_DIR)/release/%")
+	$(HARNESS)/with-go $(HARNESS)/fixtures "$(CLUSTER)"
+	$(HARNESS)/run "$(CLUSTER)" $(CARGO_TARGET_DIR)/release/examples/bench-operator

@@ -12,7 +12,7 @@ GENERATE := PATH="$(CARGO_TARGET_DIR)/debug/examples:$(CLUSTER)/bin:$$PATH" depl
 CLUSTER_TESTS := PATH="$(CLUSTER)/bin:$$PATH" ROLLCALL_TEST_FIXTURES="$(CLUSTER)" RUST_TEST_THREADS=64 \
   cargo test --locked --workspace --test cluster
 
-.PHONY: image generator manifests check-crds cluster-basics cluster-tools lint-chart test-images cluster-parts test-cluster
+.PHONY: image generator manifests check-crds cluster-basics cluster-tools lint-chart test-images node-packages cluster-parts test-cluster
 
 image: ## Write the image of all programs as an OCI archive: make image IMAGE=NAME:TAG ARCHIVE=FILE
 	.ci/install binutils build-essential ca-certificates jq libprotobuf-dev protobuf-compiler umoci
@@ -47,14 +47,16 @@ test-images: cluster-tools ## Write the images that the cluster tests run
 	$(MAKE) image PROFILE=dev IMAGE=localhost/rollcall:test ARCHIVE="$(CLUSTER)/images/rollcall.tar"
 	$(HARNESS)/with-go $(HARNESS)/fixtures "$(CLUSTER)"
 
+node-packages:
+	.ci/install conntrack containernetworking-plugins hostname iproute2 ipset iptables nftables procps runc
+
 ifdef ROLLCALL_TEST_KUBECONFIG
 cluster-parts:
 
 test-cluster:
 	$(CLUSTER_TESTS) -- --skip built_in $(TESTS)
 else
-cluster-parts: test-images
-	.ci/install conntrack containernetworking-plugins hostname iproute2 ipset iptables nftables procps runc
+cluster-parts: test-images node-packages
 	$(CLUSTER_TESTS) --no-run
 
 test-cluster: cluster-parts ## Run the cluster tests on a fresh cluster; TESTS=NAME picks some

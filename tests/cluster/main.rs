@@ -14,9 +14,11 @@ mod realms;
 mod rotation;
 mod saml;
 mod schema;
+mod secrets;
 mod ssh;
 mod story;
-mod support;
 mod takeover;
 mod telemetry;
 mod upgrades;
+
+use rollcall_cluster_tests as support;
