@@ -45,7 +45,7 @@ impl Gateway {
                 command.arg(write("nginx.conf", format!("{main} http {{ access_log off; {scratch}\n{site} }}")));
             }
             Self::Traefik => {
-                command = Command::new(installed("bin/traefik"));
+                command = Command::new(installed("traefik/bin/traefik"));
                 command.args(["--global.checkNewVersion=false", "--global.sendAnonymousUsage=false"]);
                 command.arg(format!("--entryPoints.web.address=127.0.0.1:{}", ports.front));
                 // As behind a load balancer, which passes on whatever X-Forwarded-Uri a client sends.
