@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::deployment::{self, BackupSettings, DeletionPolicy, EtcdSettings, Exposure, PodSettings};
 use crate::status::RealmStatus;
-use crate::{LdapStore, Pki, SqlStore, rules};
+use crate::{IdentityStore, Pki, UserCertificates, rules};
 
 /// The realm's users, its address and how long its sign-ons last.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, CustomResource, KubeSchema)]
@@ -142,63 +142,6 @@ pub(crate) const TIMEOUT_TOO_SHORT: &str = "checkInTimeout (default 90s) must be
      (default 30s), or every sign-on would end; make it about three times as long";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct IdentityStore {
-    /// Part of each user's stable id, so renaming a store ends its users' sign-ons.
-    #[schemars(length(max = 63), regex(pattern = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"))]
-    pub name: String,
-    /// This store's users and groups keep their bare names; the others' are `store:name`. By default the first store.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub primary: bool,
-    /// Users from a file in a Secret.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub file: Option<FileStore>,
-    /// Users that the realm keeps itself, managed with `rollcall admin users`. `{}` is enough.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub built_in: Option<crate::BuiltInStore>,
-    /// Users who log in at an upstream OpenID Connect provider.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub oidc: Option<crate::UpstreamStore>,
-    /// Users from an LDAP directory or Active Directory.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub ldap: Option<LdapStore>,
-    /// Users from a database.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub sql: Option<SqlStore>,
-}
-
-impl IdentityStore {
-    fn secret_refs(&self) -> Vec<&SecretKeyRef> {
-        let mut refs = Vec::new();
-        refs.extend(self.built_in.iter().flat_map(crate::BuiltInStore::secret_refs));
-        refs.extend(self.oidc.iter().flat_map(crate::UpstreamStore::secret_refs));
-        refs.extend(self.file.iter().flat_map(|file| file.groups_secret_ref.iter().chain([&file.secret_ref])));
-        refs.extend(self.ldap.iter().flat_map(|ldap| [&ldap.ca_secret_ref, &ldap.bind_password_secret_ref]).flatten());
-        refs.extend(
-            self.sql
-                .iter()
-                .flat_map(|sql| [&sql.ca_secret_ref, &sql.password_secret_ref, &sql.odbc_secret_ref])
-                .flatten(),
-        );
-        refs
-    }
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct FileStore {
-    /// The users file. The key's extension gives the format: .yaml, .json, .csv, .xml or .htpasswd.
-    pub secret_ref: SecretKeyRef,
-    /// The file's encoding when it is not Unicode, such as windows-1252 for Excel's plain CSV in western Europe.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schemars(length(max = 32))]
-    pub encoding: Option<String>,
-    /// Groups for an htpasswd file, in Apache's format: lines such as `staff: alice bob`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub groups_secret_ref: Option<SecretKeyRef>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct SecretKeyRef {
     /// A Secret in the realm's namespace.
     #[schemars(length(max = 253), regex(pattern = "^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"))]
@@ -206,56 +149,6 @@ pub struct SecretKeyRef {
     /// One of its keys.
     #[schemars(length(min = 1, max = 253))]
     pub key: String,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct UserCertificates {
-    /// The organisation's own certificate authorities.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    #[schemars(length(max = 16))]
-    pub trust: Vec<TrustedAuthority>,
-    /// Has the realm issue user certificates from a CA of its own, and accept them. `{}` switches it on.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub issue: Option<Issuing>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct TrustedAuthority {
-    /// CA certificates: any number in PEM, or one in DER.
-    pub secret_ref: SecretKeyRef,
-    /// Revocation lists signed by those CAs: any number in PEM, or one in DER.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub crl_secret_ref: Option<SecretKeyRef>,
-    /// The store in which the certificate's user is looked up. The default is the primary store.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schemars(length(max = 63))]
-    pub store: Option<String>,
-    /// The part of the certificate that holds the username.
-    #[serde(default)]
-    pub username_from: UsernameFrom,
-    /// With example.com, alice@example.com is the user alice, and a name in any other domain is refused.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schemars(length(min = 1, max = 253))]
-    pub strip_domain: Option<String>,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub enum UsernameFrom {
-    #[default]
-    CommonName,
-    Email,
-    UserPrincipalName,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, KubeSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Issuing {
-    /// The longest life of an issued certificate. The default is 8760h, a year.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schemars(length(max = 32))]
-    #[x_kube(validation = rules::CERTIFICATE_LIFETIME.rule())]
-    pub max_lifetime: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -7,7 +7,8 @@ use rollcall_protocol::settings::{AppProtocol, ByAddress, HeaderSettings, ProxyS
 
 use super::problem::Problems;
 use super::values;
-use crate::app::{BY_ADDRESS_PORT, GATEWAY_ONLY, HTTP_ONLY, NOT_BESIDE_GATEWAY};
+use crate::app::HTTP_ONLY;
+use crate::filter::{BY_ADDRESS_PORT, GATEWAY_ONLY, NOT_BESIDE_GATEWAY};
 use crate::{Capture, Filter, Headers, Protocol, rules};
 
 /// Headers that frame or route a request, or that the filter writes for another purpose.

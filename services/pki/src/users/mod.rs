@@ -1,21 +1,18 @@
 //! Checking a user's certificate: its chain, its signature, its CRL, and whose it is.
 
+mod names;
+mod path;
+
 use std::collections::HashSet;
-use std::time::Duration;
 
 use rollcall_protocol::crypto;
-use rollcall_protocol::settings::{TrustedAuthority, UserCertificateSettings, UsernameSource};
+use rollcall_protocol::settings::{TrustedAuthority, UserCertificateSettings};
 use rollcall_protocol::stored::CertificateUse;
 use rollcall_protocol::time::Timestamp;
 use rustls::SignatureScheme;
-use rustls::pki_types::{CertificateDer, UnixTime};
-use webpki::{EndEntityCert, KeyUsage, RawPublicKeyEntity, anchor_from_trusted_cert};
-use x509_parser::asn1_rs::{Any, oid};
-use x509_parser::oid_registry::{
-    OID_PKCS1_SHA256WITHRSA, OID_PKCS1_SHA384WITHRSA, OID_PKCS1_SHA512WITHRSA, OID_SIG_ECDSA_WITH_SHA256,
-    OID_SIG_ECDSA_WITH_SHA384, OID_SIG_ED25519,
-};
-use x509_parser::prelude::{CertificateRevocationList, FromDer, GeneralName, X509Certificate, X509Version};
+use rustls::pki_types::CertificateDer;
+use webpki::RawPublicKeyEntity;
+use x509_parser::prelude::{CertificateRevocationList, FromDer, X509Certificate, X509Version};
 
 use crate::inspect::parse;
 use crate::{Authority, Error, Validity, certificates_from_pem, tls};
@@ -175,73 +172,13 @@ impl UserTrust {
             return Err(Refused::NoCurrentCrl);
         }
         let holder = match &authority.rule {
-            Some(rule) => {
-                Holder::Named { store: rule.store.clone(), username: username(leaf, rule).ok_or(Refused::Nameless)? }
-            }
+            Some(rule) => Holder::Named {
+                store: rule.store.clone(),
+                username: names::username(leaf, rule).ok_or(Refused::Nameless)?,
+            },
             None => Holder::Recorded,
         };
         Ok((holder, used))
-    }
-}
-
-impl Trusted {
-    /// `openssl x509 -req` long made version 1 by default, which webpki refuses. Such a certificate has no extensions, so
-    /// there is little to check, provided that a listed CA without name constraints signed it directly.
-    fn path_of_v1(&self, leaf: &X509Certificate<'_>, der: &[u8], now: Timestamp) -> Result<Vec<Vec<u8>>, Refused> {
-        let is_issuer = |issuer: X509Certificate<'_>| {
-            issuer.subject().as_raw() == leaf.issuer().as_raw()
-                && matches!(issuer.name_constraints(), Ok(None))
-                && leaf.verify_signature(Some(issuer.public_key())).is_ok()
-        };
-        let issuer =
-            self.certificates.iter().find(|each| parse(each).is_ok_and(is_issuer)).ok_or(Refused::Untrusted)?;
-        let strong = [
-            OID_PKCS1_SHA256WITHRSA,
-            OID_PKCS1_SHA384WITHRSA,
-            OID_PKCS1_SHA512WITHRSA,
-            OID_SIG_ECDSA_WITH_SHA256,
-            OID_SIG_ECDSA_WITH_SHA384,
-            OID_SIG_ED25519,
-        ];
-        if !strong.contains(leaf.signature_algorithm.oid()) || !leaf.extensions().is_empty() {
-            return Err(Refused::Unsuitable);
-        }
-        if Validity::of(leaf).not_before > now {
-            return Err(Refused::OutOfDate);
-        }
-        Ok(vec![der.to_vec(), issuer.to_vec()])
-    }
-
-    /// From the leaf up to and including one of this authority's certificates.
-    fn path(
-        &self,
-        leaf: &CertificateDer<'_>,
-        intermediates: &[CertificateDer<'_>],
-        now: Timestamp,
-    ) -> Result<Vec<Vec<u8>>, Refused> {
-        let leaf = EndEntityCert::try_from(leaf).map_err(|_| Refused::Unsuitable)?;
-        let algorithms = tls::provider().signature_verification_algorithms.all;
-        let time = UnixTime::since_unix_epoch(Duration::from_millis(now.0));
-        let mut refusal = Refused::Untrusted;
-        for der in &self.certificates {
-            let Ok(anchor) = anchor_from_trusted_cert(der).map(|anchor| [anchor]) else { continue };
-            match leaf.verify_for_usage(algorithms, &anchor, intermediates, time, KeyUsage::client_auth(), None, None) {
-                Ok(path) => {
-                    let between = path.intermediate_certificates().map(|each| each.der().to_vec());
-                    return Ok([leaf.der().to_vec()].into_iter().chain(between).chain([der.to_vec()]).collect());
-                }
-                Err(
-                    webpki::Error::CertExpired { .. }
-                    | webpki::Error::CertNotValidYet { .. }
-                    | webpki::Error::InvalidCertValidity,
-                ) => refusal = Refused::OutOfDate,
-                Err(webpki::Error::RequiredEkuNotFoundContext(_) | webpki::Error::CaUsedAsEndEntity) => {
-                    refusal = Refused::Unsuitable;
-                }
-                Err(_) => {}
-            }
-        }
-        Err(refusal)
     }
 }
 
@@ -268,33 +205,4 @@ fn is_current(der: &[u8], issuer: &X509Certificate<'_>, now: Timestamp) -> bool 
             && list.next_update().is_none_or(|next| next.timestamp() > now.seconds())
             && list.verify_signature(issuer.public_key()).is_ok()
     })
-}
-
-fn username(leaf: &X509Certificate<'_>, rule: &TrustedAuthority) -> Option<String> {
-    let alternatives = leaf.subject_alternative_name().ok()?.map_or(&[][..], |names| &names.value.general_names);
-    let mut names: Vec<Option<&str>> = match rule.username_from {
-        UsernameSource::CommonName => leaf.subject().iter_common_name().map(|name| name.as_str().ok()).collect(),
-        UsernameSource::Email => {
-            let listed = alternatives
-                .iter()
-                .filter_map(|name| if let GeneralName::RFC822Name(email) = name { Some(*email) } else { None });
-            listed.map(Some).chain(leaf.subject().iter_email().map(|email| email.as_str().ok())).collect()
-        }
-        UsernameSource::UserPrincipalName => alternatives.iter().filter_map(principal_name).map(Some).collect(),
-    };
-    names.dedup();
-    let [Some(name)] = names.as_slice() else { return None };
-    match &rule.strip_domain {
-        Some(domain) => {
-            name.rsplit_once('@').filter(|(_, found)| found.eq_ignore_ascii_case(domain)).map(|(user, _)| user.into())
-        }
-        None => Some((*name).to_owned()),
-    }
-}
-
-/// Microsoft's `otherName`: a UTF8String inside an explicit tag.
-fn principal_name<'a>(name: &GeneralName<'a>) -> Option<&'a str> {
-    let GeneralName::OtherName(kind, value) = name else { return None };
-    let (_, tagged) = Any::from_der(value).ok().filter(|_| *kind == oid!(1.3.6.1.4.1.311.20.2.3))?;
-    std::str::from_utf8(Any::from_der(tagged.data).ok()?.1.data).ok()
 }
