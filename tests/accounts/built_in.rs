@@ -1,9 +1,9 @@
 //! Two servers on etcd, whose only store is the built-in one.
 
+use rollcall_tests::client::Computer;
 use rollcall_tests::{App, PASSWORD, Realm, Visitor, eventually};
 use serde_json::{Value, json};
 
-use crate::client::Computer;
 use crate::support::{assert_shows, built_in, set_password, sign_on, told, try_password, use_stores};
 
 const CHOSEN: &str = "a password of her own";

@@ -1,9 +1,10 @@
 //! One realm's users in another realm's app, over HTTPS with a private CA. Both run under `rollcall up`.
 
 use rollcall_tests::laptop::{Laptop, sample_app};
+use rollcall_tests::manual::example;
 use rollcall_tests::{PASSWORD, Visitor, eventually, free_port};
 
-use crate::support::{assert_shows, example};
+use crate::support::assert_shows;
 
 const SECRET: &str = "a-secret-of-the-two-realms";
 

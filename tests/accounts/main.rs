@@ -1,9 +1,6 @@
 //! The built-in store, and upstream providers: Keycloak, a second realm, and a mock for the presets and for faults.
 
 mod built_in;
-#[allow(dead_code, reason = "only its Computer is used here")]
-#[path = "../client/support.rs"]
-mod client;
 mod configuration;
 mod cross_realm;
 mod faults;

@@ -2,12 +2,13 @@
 
 use std::process::Command;
 
+use rollcall_tests::client::{Computer, finish};
 use rollcall_tests::laptop::Laptop;
+use rollcall_tests::manual::example;
 use rollcall_tests::{PASSWORD, eventually, free_port};
 use url::Url;
 
-use crate::client::{Computer, finish};
-use crate::support::{example, set_password, sign_on, try_password};
+use crate::support::{set_password, sign_on, try_password};
 
 const CHOSEN: &str = "a password of their own";
 
@@ -27,7 +28,7 @@ impl Home {
     }
 
     /// Stops the realm for the command.
-    async fn offline(&mut self, command: &str, flags: &str) -> crate::client::Run {
+    async fn offline(&mut self, command: &str, flags: &str) -> rollcall_tests::client::Run {
         self.laptop.process.kill();
         let data = self.laptop.data_file("").parent().unwrap().display().to_string();
         let flags = flags.replace('@', &self.safe.path("").display().to_string());
@@ -36,7 +37,7 @@ impl Home {
         run
     }
 
-    async fn restore(&mut self) -> crate::client::Run {
+    async fn restore(&mut self) -> rollcall_tests::client::Run {
         self.offline("restore", "--from @backup.age --identity @identity --keys replace").await
     }
 }

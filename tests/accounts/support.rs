@@ -1,10 +1,9 @@
 use rollcall_crds::{SsoRealm, compile};
 use rollcall_protocol::settings::RealmSettings;
+use rollcall_tests::client::Computer;
 use rollcall_tests::{Answer, App, Process, Visitor, eventually};
 use serde_json::{Value, json};
 use url::Url;
-
-use crate::client::Computer;
 
 /// With what a form or a Basic header must encode.
 pub const CLIENT_SECRET: &str = "s3cret+of the%20client:&=";
@@ -74,11 +73,6 @@ pub async fn told(visitor: &Visitor, app: &App, what: &str) -> String {
     let answer = visitor.fetch(app.at("/headers")).await;
     let headers = if answer.status == 200 { answer.json() } else { Value::Null };
     headers[format!("x-forwarded-{what}")].as_str().unwrap_or_default().to_owned()
-}
-
-/// The YAML example of a page of the manual, so that what it shows is what is tested.
-pub fn example(page: &str) -> &str {
-    page.split("```yaml\n").nth(1).unwrap().split("```").next().unwrap()
 }
 
 #[track_caller]

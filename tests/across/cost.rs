@@ -4,8 +4,6 @@
 
 #![allow(dead_code, reason = "it uses a part of the suite's support")]
 
-#[path = "../client/support.rs"]
-mod client;
 mod pair;
 
 use std::time::{Duration, Instant};

@@ -3,9 +3,8 @@
 use std::path::PathBuf;
 use std::process::Command;
 
+use rollcall_tests::client::{Run, finish};
 use tempfile::TempDir;
-
-use crate::client::{Run, finish};
 
 /// Debian's copies. The first two come first, so that the SAML schema's own imports of them need no network.
 const SCHEMAS: [(&str, &str); 3] = [

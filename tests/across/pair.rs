@@ -15,12 +15,11 @@ use rollcall_protocol::settings::{AcrossRealms, Audience, Destination, Mapping, 
 use rollcall_protocol::sign_on::{Accepted, Handshake, Proof, Session};
 use rollcall_runtime::clock;
 use rollcall_signcryption::{self as signcryption, Answer, ProxyKey, TicketId, Waiting};
+use rollcall_tests::client::World;
 use rollcall_tests::keys::KeyType;
 use rollcall_tests::{Realm, http_client};
 use rollcall_user_keys::{Source, UserKey};
 use url::Url;
-
-use crate::client::World;
 
 /// A gives its `staff` the permission `read`, which B maps to its own `staff`.
 pub struct Pair {

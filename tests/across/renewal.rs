@@ -6,10 +6,10 @@ use rollcall_pki::rotation::{Policy, Reports, Step};
 use rollcall_protocol::stored::DelegationUse;
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
+use rollcall_tests::client::{CHECK_IN_TIMEOUT, Computer};
 use rollcall_tests::keys::KeyType;
 use rollcall_tests::{Realm, eventually};
 
-use crate::client::{CHECK_IN_TIMEOUT, Computer};
 use crate::pair::{Door, Pair, across, read};
 
 const VALIDITY: Duration = Duration::from_secs(15);

@@ -2,12 +2,12 @@
 
 use std::process::Command;
 
+use rollcall_tests::client::{Computer, Echo, finish, reach};
 use rollcall_tests::keys::{KeyType, Organisation};
 use rollcall_tests::laptop::{Laptop, sample_app};
 use rollcall_tests::{Visitor, eventually, free_port};
 use serde_json::json;
 
-use crate::client::{Computer, Echo, finish, reach};
 use crate::tap::{Tap, Watch};
 
 const PAGE: &str = include_str!("../../docs/across-realms.md");

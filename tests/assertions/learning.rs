@@ -5,10 +5,9 @@ use std::time::Duration;
 use futures::future::join_all;
 use rollcall_protocol::settings::{FileUser, RealmSettings};
 use rollcall_store::Store;
+use rollcall_tests::client::World;
 use rollcall_tests::{PASSWORD, Visitor, eventually, free_port, http_client, settings};
 use serde_json::{Value, json};
-
-use crate::support::World;
 
 const USERS: usize = 10;
 

@@ -6,9 +6,6 @@ mod app;
 mod formats;
 mod freshness;
 mod learning;
-#[expect(dead_code, reason = "the client's suite uses the rest")]
-#[path = "../client/support.rs"]
-mod support;
 
 use rollcall_tests::Answer;
 

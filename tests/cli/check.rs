@@ -2,9 +2,10 @@ use std::fs;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use rollcall_tests::manual::example;
 use serde_json::{Value, json};
 
-use crate::{Outcome, example, laptop_example, rollcall, utf16};
+use crate::{Outcome, laptop_example, rollcall, utf16};
 
 fn check(input: impl AsRef<[u8]>) -> Outcome {
     rollcall(&["check", "-f", "-"], input)

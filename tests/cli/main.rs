@@ -9,6 +9,7 @@ mod up;
 use std::io::Write;
 use std::process::{Command, Stdio};
 
+use rollcall_tests::manual::example;
 use rollcall_tests::program;
 
 struct Outcome {
@@ -26,11 +27,6 @@ fn rollcall(arguments: &[&str], input: impl AsRef<[u8]>) -> Outcome {
     let output = child.wait_with_output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
     Outcome { code: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
-}
-
-/// The YAML example of a page of the manual, so that what it shows is what is tested.
-fn example(page: &str) -> &str {
-    page.split("```yaml\n").nth(1).unwrap().split("```").next().unwrap()
 }
 
 /// The example of docs/laptop.md, in which alice's password is [`rollcall_tests::PASSWORD`].

@@ -1,9 +1,8 @@
 use std::time::Duration;
 
+use rollcall_tests::client::{Computer, World};
 use rollcall_tests::keys::{KeyType, SoftHsm};
 use rollcall_tests::{PASSWORD, Visitor, eventually};
-
-use crate::support::{Computer, World};
 
 async fn listed(root: &Computer, flags: &str) -> Vec<String> {
     let list = root.run(&format!("admin sessions list -o json {flags}")).await.json();

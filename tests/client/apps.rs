@@ -3,10 +3,10 @@
 use std::fs;
 use std::process::Command;
 
+use rollcall_tests::client::{Computer, Run, World, finish};
 use rollcall_tests::{Process, eventually, free_port, program, wait_for_port};
 
 use crate::postgres::Postgres;
-use crate::support::{Computer, Run, World, finish};
 
 async fn psql(port: u16) -> Run {
     let mut command = Command::new("psql");

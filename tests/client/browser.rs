@@ -8,9 +8,8 @@ use rollcall_protocol::client::{Empty, Envelope, Request};
 use rollcall_protocol::crypto::{self, Key};
 use rollcall_protocol::sign_on::{Handshake, ONE_TIME_KEY_PURPOSE, Proof};
 use rollcall_protocol::signing::SigningKey;
+use rollcall_tests::client::{Computer, Echo, World, reach, try_reach};
 use rollcall_tests::{Browser, PASSWORD, Process, Signal, Visitor, eventually, http_client};
-
-use crate::support::{Computer, Echo, World, reach, try_reach};
 
 /// A `BROWSER` that writes down the address that it is given.
 fn give_browser(computer: &mut Computer) {

@@ -1,9 +1,8 @@
 use rollcall_protocol::crypto;
 use rollcall_protocol::settings::UsernameSource;
+use rollcall_tests::client::{Computer, World};
 use rollcall_tests::keys::{Credential, KeyType, Organisation, SoftHsm};
 use rollcall_tests::{eventually, settings};
-
-use crate::support::{Computer, World};
 
 fn with_pin(key: impl AsRef<std::ffi::OsStr>, user: &Credential) -> String {
     format!("--key {} --pin-file {}", key.as_ref().display(), user.pin_file().display())

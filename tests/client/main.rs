@@ -8,5 +8,4 @@ mod native;
 mod postgres;
 mod presence;
 mod replay;
-mod support;
 mod tunnels;

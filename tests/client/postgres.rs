@@ -4,10 +4,9 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
+use rollcall_tests::client::{as_nobody, finish};
 use rollcall_tests::{Process, Signal, free_port};
 use tempfile::TempDir;
-
-use crate::support::{as_nobody, finish};
 
 pub struct Postgres {
     pub port: u16,

@@ -2,11 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use rollcall_tests::client::{CHECK_IN_TIMEOUT, Computer, Echo, World, echoes, make_tcp, reach, try_reach};
 use rollcall_tests::keys::KeyType;
 use rollcall_tests::{Process, Relay, Signal, eventually, free_port, settings};
 use tokio::net::TcpStream;
-
-use crate::support::{CHECK_IN_TIMEOUT, Computer, Echo, World, echoes, make_tcp, reach, try_reach};
 
 /// A connection by tunnel and one by address. `connect` is frozen, so only the filter can close either.
 struct Held {

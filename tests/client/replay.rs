@@ -3,12 +3,12 @@
 use prost::Message;
 use rollcall_protocol::client::Welcome;
 use rollcall_protocol::settings::LoginMode;
+use rollcall_tests::client::{Echo, World, make_tcp, reach};
 use rollcall_tests::{Realm, Relay, Signal, eventually, free_port, http_client};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use crate::native::{set_login, store};
-use crate::support::{Echo, World, make_tcp, reach};
 
 /// The path and body of each request that the load balancer has passed on.
 fn recorded_requests(realm: &Realm) -> Vec<(String, Vec<u8>)> {

@@ -6,10 +6,9 @@ use std::time::Duration;
 use http::Method;
 use rollcall_pki::{Authority, Leaf, Usage};
 use rollcall_runtime::clock;
+use rollcall_tests::client::{Computer, Echo, World, as_nobody, finish, reach, try_reach};
 use rollcall_tests::keys::KeyType;
 use rollcall_tests::{Process, Visitor, eventually, free_port, laptop, wait_for_port};
-
-use crate::support::{Computer, Echo, World, as_nobody, finish, reach, try_reach};
 
 #[tokio::test]
 async fn an_http_app_is_reached_through_a_tls_terminating_nginx() {
@@ -113,7 +112,7 @@ async fn a_shared_address_stays_until_its_last_sign_on_ends() {
     let (_tunnel, mut shared) = (reach(port).await, reach(db.by_address_port).await);
     alice.run("logout").await.ok();
     echo.closed().await;
-    assert!(crate::support::echoes(&mut shared).await);
+    assert!(rollcall_tests::client::echoes(&mut shared).await);
     root.run("logout").await.ok();
     echo.closed().await;
 }

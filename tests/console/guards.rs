@@ -3,10 +3,10 @@
 use std::process::Command;
 
 use http::Method;
+use rollcall_tests::client::{Computer, finish};
 use rollcall_tests::{PASSWORD, Visitor, eventually, free_port};
 use serde_json::{Value, json};
 
-use crate::client::{Computer, finish};
 use crate::site::{Site, assert_shows, between, post, token};
 
 const ALICE: &str = "/admin/user?id=staff:alice";

@@ -2,12 +2,11 @@
 
 use std::process::Command;
 
+use rollcall_tests::client::{Computer, finish};
 use rollcall_tests::keys::{KeyType, Organisation};
 use rollcall_tests::laptop::{Laptop, sample_app};
 use rollcall_tests::{Answer, PASSWORD, Process, Visitor, free_port};
 use serde_json::{Value, json};
-
-use crate::client::{Computer, finish};
 
 /// It would close an attribute and a text area, and leave an element behind.
 pub const MARKUP: &str = "\"'></textarea><img src=x class=injected>";

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use rollcall_protocol::methods::{Demand, TOTP};
 use rollcall_protocol::settings::{LoginMode, OwnLogin, RealmSettings};
+use rollcall_tests::client::{Computer, Echo, World, reach, try_reach};
 use rollcall_tests::keys::KeyType;
 use rollcall_tests::{Process, Visitor, eventually, settings};
 
-use crate::computers::{Computer, Echo, World, reach, try_reach};
 use crate::support::{HOUR, Phone, after_password, age_proofs, steps};
 
 const REFUSED: i32 = 5;

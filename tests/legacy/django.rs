@@ -4,12 +4,12 @@ use std::process::Command;
 
 use futures::future::join_all;
 use http::Method;
+use rollcall_tests::client::finish;
 use rollcall_tests::{Answer, Browser, PASSWORD, Process, Visitor, eventually, free_port, http_client, wait_for_port};
 use serde_json::json;
 use tempfile::TempDir;
 
 use crate::site::{ENTER, Site, answer, assert_refused};
-use crate::support::finish;
 
 /// Debian's, which has Debian's Django.
 const PYTHON: &str = "/usr/bin/python3";

@@ -5,7 +5,4 @@ mod django;
 mod forms;
 mod headers;
 mod site;
-#[expect(dead_code, reason = "the client's suite uses the rest")]
-#[path = "../client/support.rs"]
-mod support;
 mod vault;

@@ -3,10 +3,9 @@
 use std::net::Ipv4Addr;
 
 use rollcall_crds::{ProtectedApp, compile};
+use rollcall_tests::client::{Computer, World};
 use rollcall_tests::{Answer, App, Filter, Visitor, eventually, free_port, settings};
 use serde_json::{Value, json};
-
-use crate::support::{Computer, World};
 
 /// As WebDriver spells these keys.
 pub const TAB: &str = "\u{e004}";

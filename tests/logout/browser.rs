@@ -2,14 +2,13 @@
 
 use std::time::Duration;
 
+use rollcall_tests::client::World;
 use rollcall_tests::front_ends::{FrontEnds, Held};
 use rollcall_tests::mellon::{Logout, Mellon};
 use rollcall_tests::oidc::ModAuthOpenidc;
 use rollcall_tests::{App, Browser, ModAuthCas, PASSWORD, Process, Signal, eventually, http_client, settings};
 use serde_json::Value;
 use url::Url;
-
-use crate::support::World;
 
 /// Longer than the test, so that nothing ends before its turn.
 const AMPLE: Duration = Duration::from_secs(3600);

@@ -5,6 +5,3 @@ mod browser;
 mod notices;
 mod policy;
 mod service;
-#[expect(dead_code, reason = "the client's tests use the rest")]
-#[path = "../client/support.rs"]
-mod support;

@@ -2,10 +2,9 @@
 
 use std::process::Command;
 
+use rollcall_tests::client::finish;
 use rollcall_tests::{Process, eventually};
 use serde_json::Value;
-
-use crate::support::finish;
 
 #[derive(Debug)]
 pub struct Reply {

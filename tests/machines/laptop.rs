@@ -2,13 +2,13 @@
 
 use std::process::Command;
 
+use rollcall_tests::client::{Computer, finish};
 use rollcall_tests::keys::{KeyType, Organisation};
 use rollcall_tests::laptop::Laptop;
 use rollcall_tests::{PASSWORD, free_port};
 use serde_json::json;
 
 use crate::curl::curl;
-use crate::support::{Computer, finish};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_restore_voids_tokens_unless_told_to_keep_them() {

@@ -9,7 +9,4 @@ mod curl;
 mod laptop;
 mod service_accounts;
 mod site;
-#[expect(dead_code, reason = "the client's suite uses the rest")]
-#[path = "../client/support.rs"]
-mod support;
 mod tokens;

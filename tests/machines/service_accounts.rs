@@ -5,13 +5,13 @@ use std::process::Command;
 use rollcall_bundle::FILE;
 use rollcall_protocol::credentials::service_account_name;
 use rollcall_protocol::crypto;
+use rollcall_tests::client::finish;
 use rollcall_tests::settings::users;
 use rollcall_tests::{App, Process, Realm, eventually, free_port, program};
 use serde_json::json;
 use tempfile::TempDir;
 
 use crate::curl::{curl, stream};
-use crate::support::finish;
 
 const AUDIENCE: &str = "rollcall.dev/app/apps/wiki";
 

@@ -2,10 +2,9 @@
 
 use rollcall_protocol::settings::{AppSettings, Audience, PathRule};
 use rollcall_protocol::stored::SignOn;
+use rollcall_tests::client::World;
 use rollcall_tests::settings::proxy;
 use rollcall_tests::{App, Filter, Realm};
-
-use crate::support::World;
 
 pub struct Site {
     pub world: World,

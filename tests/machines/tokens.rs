@@ -5,13 +5,13 @@ use std::time::Duration;
 use rollcall_protocol::methods::{CERTIFICATE, Demand, LOGINS, TOTP};
 use rollcall_protocol::settings::{Audience, PathRule};
 use rollcall_store::Store;
+use rollcall_tests::client::Computer;
 use rollcall_tests::eventually;
 use rollcall_tests::settings::{proxy, user};
 use serde_json::{Value, json};
 
 use crate::curl::{await_status, curl, stream};
 use crate::site::Site;
-use crate::support::Computer;
 
 async fn create(computer: &Computer, words: &str) -> String {
     computer.run(&format!("token create {words}")).await.ok().trim().to_owned()

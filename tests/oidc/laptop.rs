@@ -3,14 +3,11 @@
 use std::fs;
 
 use rollcall_tests::laptop::Laptop;
+use rollcall_tests::manual::example;
 use rollcall_tests::{PASSWORD, Visitor, free_port};
 use serde_json::Value;
 
 use crate::support::{Client, error, granted};
-
-fn example(page: &str) -> &str {
-    page.split("```yaml\n").nth(1).unwrap().split("```").next().unwrap()
-}
 
 #[tokio::test]
 async fn the_manuals_example_works_takes_edits_and_gets_keys_where_an_older_release_stored_none() {

@@ -1,10 +1,10 @@
 //! What an LDAP directory's outages and empty answers do to accounts in an app.
 
 use rollcall_protocol::settings::StoreSettings;
+use rollcall_tests::client::World;
 use rollcall_tests::{PASSWORD, Relay, Visitor, free_port};
 use serde_json::{Value, json};
 
-use crate::client::World;
 use crate::servers::{Slapd, entry};
 use crate::spec;
 use crate::support::{Scim, over_scim, reconciled_anew, status_once, wiki};

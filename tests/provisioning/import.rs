@@ -1,9 +1,9 @@
 //! Importing an app's accounts over SCIM.
 
+use rollcall_tests::client::World;
 use rollcall_tests::{PASSWORD, Visitor};
 use serde_json::{Value, json};
 
-use crate::client::World;
 use crate::support::{Scim, add_staff, is_told, over_scim, status_once, wiki};
 
 /// Each account's owner, state and note.

@@ -2,16 +2,13 @@
 
 use std::process::Command;
 
+use rollcall_tests::client::{Computer, finish};
 use rollcall_tests::laptop::Laptop;
+use rollcall_tests::manual::example;
 use rollcall_tests::{PASSWORD, Process, Visitor, eventually, free_port};
 use serde_json::json;
 
-use crate::client::{Computer, finish};
 use crate::support::{SECRET, Scim};
-
-fn example(page: &str) -> &str {
-    page.split("```yaml\n").nth(1).unwrap().split("```").next().unwrap()
-}
 
 async fn sign_on(realm: &str) -> Computer {
     let (computer, browser) = (Computer::new(), Visitor::new());

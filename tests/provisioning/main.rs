@@ -1,8 +1,5 @@
 //! Users' accounts in apps: their names and roles, imports, and provisioning over SCIM and by webhook.
 
-#[allow(dead_code, reason = "only its World and Computer are used here")]
-#[path = "../client/support.rs"]
-mod client;
 mod directory;
 mod import;
 mod laptop;

@@ -3,11 +3,11 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use http::Method;
+use rollcall_tests::client::World;
 use rollcall_tests::{App, PASSWORD, Realm, Visitor, eventually, settings};
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::client::World;
 use crate::support::{SECRET, add_staff, is_told, told, wiki};
 
 async fn returned(visitor: &Visitor, realm: &Realm, path: &str, query: &[(&str, &str)], name: &str) -> String {

@@ -1,9 +1,9 @@
 //! Provisioning by webhook, with the signatures checked by the Standard Webhooks library.
 
+use rollcall_tests::client::World;
 use rollcall_tests::{PASSWORD, Process, Visitor, eventually, free_port, settings, wait_for_port};
 use serde_json::{Value, json};
 
-use crate::client::World;
 use crate::support::{SECRET, python, status_once, wiki};
 
 /// Those about alice.

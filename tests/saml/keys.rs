@@ -9,6 +9,7 @@ use rollcall_pki::rotation::{Policy, Reports};
 use rollcall_protocol::time::Timestamp;
 use rollcall_runtime::clock;
 use rollcall_tests::laptop::Laptop;
+use rollcall_tests::manual;
 use rollcall_tests::{PASSWORD, Visitor, eventually, free_port, program};
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -18,7 +19,7 @@ use crate::provider::{APP, Provider};
 /// The first example of docs/saml.md, with `annotations` on its realm.
 fn manifests(port: u16, annotations: &Value) -> String {
     let hash = rollcall_identity::hash_password(PASSWORD);
-    let example = include_str!("../../docs/saml.md").split("```yaml\n").nth(1).unwrap().split("```").next().unwrap();
+    let example = manual::example(include_str!("../../docs/saml.md"));
     let users = json!({"users": [{"username": "alice", "passwordHash": hash.expose(), "groups": ["staff"]}]});
     let store = json!({"name": "staff", "file": {"secretRef": {"name": "staff", "key": "users.json"}}});
     let realm = json!({

@@ -3,6 +3,7 @@
 mod accessibility;
 mod apache;
 mod browser;
+pub mod client;
 pub mod control;
 pub mod crowd;
 mod etcd;
@@ -10,6 +11,7 @@ pub mod front_ends;
 mod keycloak;
 pub mod keys;
 pub mod laptop;
+pub mod manual;
 pub mod measure;
 pub mod mellon;
 mod mod_auth_cas;

@@ -7,6 +7,3 @@ mod servers;
 mod sign_ons;
 mod spec;
 mod sql;
-#[expect(dead_code, reason = "the client's tests use the rest")]
-#[path = "../client/support.rs"]
-mod support;

@@ -7,12 +7,12 @@ use std::time::Duration;
 use rollcall_pki::rotation::{Policy, Reports, Step};
 use rollcall_runtime::clock;
 use rollcall_store::Store;
+use rollcall_tests::client::Computer;
 use rollcall_tests::keys::{KeyType, Organisation};
 use rollcall_tests::{PASSWORD, Visitor, eventually, free_port, wait_for_port};
 use serde_json::Value;
 
 use crate::observed::{Observed, repository, scrape, total};
-use crate::support::Computer;
 
 pub async fn search(root: &Computer, flags: &str) -> Vec<Value> {
     root.run(&format!("admin audit -o json {flags}")).await.ok().lines().map(|line| line.parse().unwrap()).collect()
@@ -114,7 +114,7 @@ async fn a_users_text_stays_text() {
     assert_eq!(bob.open(&observed.wiki.url).await.status, 403);
     let mut command = root.command("admin sessions list --user");
     command.arg(name);
-    crate::support::finish(command).await.ok();
+    rollcall_tests::client::finish(command).await.ok();
 
     let events = search(&root, "--type admin").await;
     assert!(events[0]["detail"].as_str().unwrap().contains("forged"), "{events:?}");
@@ -161,7 +161,7 @@ async fn a_flood_of_denials_fills_neither_etcd_nor_an_unread_standard_output() {
 
 #[tokio::test]
 async fn a_key_that_comes_into_use_is_in_the_history_once() {
-    let mut world = crate::support::World::start_with(2, 1, |_| {}).await;
+    let mut world = rollcall_tests::client::World::start_with(2, 1, |_| {}).await;
     let (root, year) = (world.signed_on("root").await, Duration::from_secs(365 * 86_400));
     let policy =
         Policy { authority_lifetime: year, key_lifetime: year, request: Some("now".into()), own_authority: None };

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::process::Command;
 
+use rollcall_tests::client::{Run, finish};
 use serde_json::Value;
 
 use crate::observed::repository;
-use crate::support::{Run, finish};
 
 async fn helm(values: &str) -> Run {
     let mut helm = Command::new("helm");

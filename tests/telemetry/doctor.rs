@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use bytes::Bytes;
+use rollcall_tests::client::{Computer, World};
 use rollcall_tests::{eventually, free_port, http_client, laptop, settings};
 use serde_json::Value;
 
 use crate::observed::Observed;
-use crate::support::{Computer, World};
 
 /// The exit code, and each finding on a line.
 async fn examine(computer: &Computer, words: &str) -> (i32, Vec<String>) {

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
+use rollcall_tests::client::{Computer, Echo, World, reach, try_reach};
 use rollcall_tests::keys::KeyType;
 use rollcall_tests::{PASSWORD, Process, Visitor, eventually};
 use serde_json::Value;
 
 use crate::audit::{assert_fits_schema, search, summary};
 use crate::observed::{scrape, total};
-use crate::support::{Computer, Echo, World, reach, try_reach};
 
 /// Waits until the history holds each of these, exactly once.
 async fn expect_once(root: &Computer, wanted: &[&str]) -> Vec<Value> {

@@ -12,7 +12,4 @@ mod secrets;
 #[expect(dead_code, reason = "the stores' tests use the rest")]
 #[path = "../stores/spec.rs"]
 mod spec;
-#[expect(dead_code, reason = "the client's tests use the rest")]
-#[path = "../client/support.rs"]
-mod support;
 mod traces;

@@ -2,11 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use rollcall_tests::client::World;
 pub use rollcall_tests::prometheus::{scrape, total};
 use rollcall_tests::{App, Filter, PASSWORD, Process, Visitor, eventually, laptop};
 use serde_json::Value;
-
-use crate::support::World;
 
 pub struct Observed {
     pub world: World,

@@ -2,12 +2,12 @@
 
 use rollcall_protocol::methods::Demand;
 use rollcall_protocol::settings::DryRun;
+use rollcall_tests::client::Computer;
 use rollcall_tests::{Answer, PASSWORD, Visitor, eventually};
 use serde_json::Value;
 
 use crate::audit::{assert_fits_schema, search, summary};
 use crate::observed::{Observed, total};
-use crate::support::Computer;
 
 const REALMS: &str = r#"// Nights are for administrators.
 @id("nights") forbid (principal, action, resource)

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use http::header::SET_COOKIE;
+use rollcall_tests::client::{Computer, Echo, reach};
 use rollcall_tests::front_ends::FrontEnds;
 use rollcall_tests::keys::KeyType;
 use rollcall_tests::oidc::CLIENT_SECRET;
@@ -11,7 +12,6 @@ use serde_json::Value;
 
 use crate::collector::Collector;
 use crate::observed::Observed;
-use crate::support::{Computer, Echo, reach};
 
 const WRONG_PASSWORD: &str = "my other password";
 const MISPLACED_PASSWORD: &str = "typed-into-the-name-box";

@@ -4,10 +4,10 @@ use std::fs;
 use std::process::Command;
 
 use rollcall_protocol::settings::LoginMode;
+use rollcall_tests::client::{Computer, finish};
 use rollcall_tests::{Process, Signal, eventually, free_port};
 
 use super::{audited, patient_world, rollcall, set_login, store};
-use crate::support::{Computer, finish};
 
 const TITLE: &str = "VNC authentication";
 /// VNC reads eight bytes of a password.

@@ -2,12 +2,12 @@ use std::fs;
 
 use futures::future::join_all;
 use rollcall_protocol::settings::{HeaderLogin, LoginMode};
+use rollcall_tests::client::{Computer, Echo, Run, finish, reach, try_reach};
 use rollcall_tests::{Process, Signal, eventually, free_port};
 
 use super::terminal::Terminal;
 use super::{audited, patient_world, rollcall, set_login, store};
 use crate::postgres::Postgres;
-use crate::support::{Computer, Echo, Run, finish, reach, try_reach};
 
 /// With all that a password file or a shell would trip over.
 const PASSWORD: &str = r#"a:b\c "d" $e {port}"#;

@@ -8,9 +8,8 @@ use std::fs;
 use std::process::Command;
 
 use rollcall_protocol::settings::{LoginMode, OwnLogin, RealmSettings};
+use rollcall_tests::client::{Computer, Run, TcpApp, World};
 use rollcall_tests::settings;
-
-use crate::support::{Computer, Run, TcpApp, World};
 
 async fn patient_world() -> World {
     World::start_with(1, 1, |realm: &mut RealmSettings| realm.sessions.check_in_timeout *= 100).await

@@ -5,9 +5,8 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::process::{Child, Stdio};
 
+use rollcall_tests::client::Computer;
 use rollcall_tests::{eventually, program};
-
-use crate::support::Computer;
 
 pub struct Terminal {
     script: Child,
