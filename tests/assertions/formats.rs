@@ -6,7 +6,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use http::Method;
 use rollcall_tests::laptop::Laptop;
-use rollcall_tests::{PASSWORD, Visitor, free_port, xmlsec1};
+use rollcall_tests::{PASSWORD, Visitor, free_port, reporting_app, xmlsec1};
 use serde_json::{Value, json};
 
 use crate::token_in;
@@ -88,7 +88,7 @@ spec:
 
 #[tokio::test(flavor = "multi_thread")]
 async fn outside_verifiers_accept_a_token_for_its_own_app_and_find_only_what_is_released() {
-    let upstream = crate::app::App::start().await;
+    let upstream = reporting_app::App::start().await;
     let site = Site::up(upstream.port).await;
     let [(wiki, ..), (blog, _, certificate)] = &site.apps;
     let [jwt, saml] = site.tokens("zoe").await;

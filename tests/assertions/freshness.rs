@@ -6,7 +6,7 @@ use std::time::Duration;
 use rollcall_protocol::settings::{AssertionFormat, AssertionSettings};
 use rollcall_runtime::clock;
 use rollcall_tests::settings::{proxy, user};
-use rollcall_tests::{App, Filter, Realm, Visitor, eventually};
+use rollcall_tests::{App, Filter, Realm, Visitor, eventually, reporting_app};
 use serde_json::{Value, json};
 
 use crate::token_in;
@@ -16,7 +16,7 @@ fn claims(token: &str) -> Value {
 }
 
 async fn start(lifetime: Duration) -> (Realm, App, Filter, Visitor) {
-    let (mut realm, upstream) = (Realm::start().await, crate::app::App::start().await);
+    let (mut realm, upstream) = (Realm::start().await, reporting_app::App::start().await);
     let assertion = Some(AssertionSettings { format: AssertionFormat::Jwt, lifetime, max_bytes: 8000 });
     let wiki = realm.add_app("wiki", upstream.port, |wiki| proxy(wiki).assertion = assertion).await;
     let (filter, alice) = (realm.filter(&wiki).await, realm.visitor("alice").await);

@@ -6,7 +6,7 @@ use futures::future::join_all;
 use rollcall_protocol::settings::{FileUser, RealmSettings};
 use rollcall_store::Store;
 use rollcall_tests::client::World;
-use rollcall_tests::{PASSWORD, Visitor, eventually, free_port, http_client, settings};
+use rollcall_tests::{PASSWORD, Visitor, eventually, free_port, http_client, reporting_app, settings};
 use serde_json::{Value, json};
 
 const USERS: usize = 10;
@@ -34,7 +34,7 @@ fn with_quick_visits(realm: &mut RealmSettings) {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn replicas_learn_each_visit_once_keep_the_tree_and_filters_follow_it() {
-    let (mut world, upstream) = (World::start_with(2, 1, with_quick_visits).await, crate::app::App::start().await);
+    let (mut world, upstream) = (World::start_with(2, 1, with_quick_visits).await, reporting_app::App::start().await);
     let (wiki, ports) = (world.realm.add_app("wiki", upstream.port, |_| {}).await, world.realm.control_ports());
     let first = world.realm.filter_with(&wiki, wiki.port, &ports[..1], &[]).await;
     let second = world.realm.filter_with(&wiki, free_port(), &ports[1..], &[]).await;

@@ -1,8 +1,5 @@
 //! The identity token, against Authlib, xmlsec1 and python3-saml, and the adaptive cache on several replicas.
 
-#[expect(dead_code, reason = "the filter's suite uses the rest")]
-#[path = "../filter/app.rs"]
-mod app;
 mod formats;
 mod freshness;
 mod learning;

@@ -4,14 +4,13 @@ use std::net::SocketAddr;
 
 use http::Method;
 use rollcall_protocol::settings::{AppProtocol, AppSettings, ByAddress};
-use rollcall_tests::{Filter, PASSWORD, Realm, Visitor, eventually, free_port};
+use rollcall_tests::plain_client::{Client, seen, send};
+use rollcall_tests::{Filter, PASSWORD, Realm, Visitor, eventually, free_port, soon};
 use serde_json::Value;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use crate::client::{Client, seen, send};
 use crate::site::{Site, loopback, proxy};
-use crate::soon;
 use crate::streams::{assert_closes, assert_open, greeted};
 
 const DESK: &str = "127.0.0.11";

@@ -3,9 +3,9 @@
 use futures::{StreamExt, stream};
 use http::Method;
 use rollcall_tests::http_client;
+use rollcall_tests::plain_client::{header, seen, send};
 use serde_json::{Value, json};
 
-use crate::client::{header, seen, send};
 use crate::site::{Site, proxy};
 
 const FORGERIES: [&str; 12] = [

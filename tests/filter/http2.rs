@@ -1,5 +1,7 @@
 //! HTTP/2 with curl, and gRPC with tonic.
 
+use rollcall_tests::plain_client::{Client, seen};
+use rollcall_tests::soon;
 use serde_json::Value;
 use tokio::process::Command;
 use tonic::transport::Channel;
@@ -8,9 +10,7 @@ use tonic_health::ServingStatus::{NotServing, Serving};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
 
-use crate::client::{Client, seen};
 use crate::site::{Site, proxy};
-use crate::soon;
 use crate::streams::greeted;
 
 async fn curl(client: &Client, path: &str, options: &[&str]) -> String {

@@ -3,14 +3,13 @@
 use std::process::Command;
 
 use rollcall_protocol::status::FilterCounts;
-use rollcall_tests::{Filter, Process, Signal, eventually, free_port, http_client, program, wait_for_port};
+use rollcall_tests::plain_client::{Client, header, send};
+use rollcall_tests::{Filter, Process, Signal, eventually, free_port, http_client, program, soon, wait_for_port};
 use serde_json::json;
 use tokio::net::TcpStream;
 use tonic_health::ServingStatus::NotServing;
 
-use crate::client::{Client, header, send};
 use crate::site::{Site, loopback};
-use crate::soon;
 use crate::streams::{assert_closes, assert_open, greeted};
 
 /// The status, having checked that nothing else is given away.

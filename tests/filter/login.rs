@@ -1,11 +1,11 @@
 //! Going to the realm and coming back.
 
 use http::Method;
+use rollcall_tests::plain_client::{header, seen, send};
 use rollcall_tests::{PASSWORD, Visitor, free_port};
 use serde_json::Value;
 use url::Url;
 
-use crate::client::{header, seen, send};
 use crate::site::{Site, proxy};
 
 #[tokio::test]

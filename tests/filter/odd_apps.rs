@@ -1,14 +1,14 @@
 //! Apps that are old, hasty or broken. Each answers from a script, byte for byte.
 
 use http::Method;
+use rollcall_tests::plain_client::{header, send};
+use rollcall_tests::soon;
 use serde_json::Value;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 
-use crate::client::{header, send};
 use crate::site::{Site, loopback};
-use crate::soon;
 
 /// Puts an app behind the filter that gives each connection the next answer, and hangs up. Returns the request lines.
 async fn script(site: &mut Site, answers: Vec<&'static str>) -> mpsc::UnboundedReceiver<String> {

@@ -5,11 +5,10 @@ use std::time::Duration;
 use futures::future::join_all;
 use rollcall_pki::RealmKeys;
 use rollcall_runtime::clock;
-use rollcall_tests::{Realm, Relay, eventually, free_port};
+use rollcall_tests::plain_client::{Client, header, send};
+use rollcall_tests::{Realm, Relay, eventually, free_port, soon};
 
-use crate::client::{Client, header, send};
 use crate::site::{Site, loopback, proxy};
-use crate::soon;
 use crate::streams::{assert_closes, assert_cut, assert_open, greeted};
 
 /// Puts a link that can be cut between the filter and the first server. The filter also knows the others.

@@ -1,6 +1,7 @@
 //! Public paths and rules. The app has the public path `/public`, and `/admin` is for the group `sso-admins`.
 
-use crate::client::header;
+use rollcall_tests::plain_client::header;
+
 use crate::site::{Site, proxy};
 
 #[tokio::test]

@@ -3,8 +3,8 @@
 use http::Method;
 use rollcall_protocol::settings::PathRule;
 use rollcall_tests::eventually;
+use rollcall_tests::plain_client::{header, send};
 
-use crate::client::{header, send};
 use crate::site::Site;
 use crate::streams::{assert_closes, assert_open, greeted};
 

@@ -3,12 +3,11 @@
 use std::net::{Ipv4Addr, SocketAddr};
 
 use rollcall_protocol::settings::{AppSettings, Audience, FileUser, PathRule, RealmSettings};
+use rollcall_tests::plain_client::Client;
+use rollcall_tests::reporting_app::App;
 pub use rollcall_tests::settings::proxy;
 use rollcall_tests::{Filter, PASSWORD, Realm, Visitor, settings};
 use url::Url;
-
-use crate::app::App;
-use crate::client::Client;
 
 pub struct Site {
     pub filter: Filter,

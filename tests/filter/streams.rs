@@ -5,16 +5,15 @@ use std::time::Duration;
 
 use futures::{SinkExt, StreamExt, stream};
 use http::Method;
-use rollcall_tests::eventually;
+use rollcall_tests::plain_client::{Client, Socket, seen, send};
+use rollcall_tests::reporting_app::BLOCK;
+use rollcall_tests::{eventually, soon};
 use serde_json::Value;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::oneshot;
 use tokio_tungstenite::tungstenite::Message;
 
-use crate::app::BLOCK;
-use crate::client::{Client, Socket, seen, send};
 use crate::site::{Site, proxy};
-use crate::soon;
 
 /// A WebSocket on which the app has greeted `user`.
 pub async fn greeted(client: &Client, path: &str, user: &str) -> Socket {

@@ -6,11 +6,11 @@ use http::Method;
 use rollcall_protocol::crypto::Key;
 use rollcall_protocol::settings::{TrustedAuthority, UsernameSource};
 use rollcall_tests::keys::{KeyType, Organisation};
-use rollcall_tests::{Process, free_port, program, wait_for_port};
+use rollcall_tests::plain_client::{Client, header, seen, send};
+use rollcall_tests::{Process, free_port, program, reporting_app, wait_for_port};
 use rollcall_tunnel::{Dialer, Error};
 use tempfile::TempDir;
 
-use crate::client::{Client, header, seen, send};
 use crate::site::{Site, loopback};
 use crate::streams::{assert_closes, assert_open, greeted};
 
@@ -74,7 +74,7 @@ async fn requests_in_a_tunnel_are_that_users_under_the_same_rules() {
     assert_eq!(format!("http://{}", headers["x-forwarded-host"].as_str().unwrap()), local.origin);
     assert_eq!(as_root.status("/admin").await, 403);
     assert_eq!(Client { http2: true, ..local.clone() }.status("/notes").await, 200);
-    assert_eq!(send(local.get("/download/100")).await.bytes().await.unwrap().len(), 100 * crate::app::BLOCK.len());
+    assert_eq!(send(local.get("/download/100")).await.bytes().await.unwrap().len(), 100 * reporting_app::BLOCK.len());
     assert_eq!(local.socket("/.rollcall/tunnel", &local.origin).await.unwrap_err(), 400);
 
     let mut socket = greeted(&local, "/socket", "alice").await;

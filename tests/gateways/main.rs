@@ -1,20 +1,9 @@
 //! The filter beside real Envoy, Traefik and nginx, each set up from its file in deploy/gateways.
 
-#[expect(dead_code, reason = "the filter's suite uses the rest")]
-#[path = "../filter/app.rs"]
-mod app;
-#[expect(dead_code, reason = "the filter's suite uses the rest")]
-#[path = "../filter/client.rs"]
-mod client;
 mod endpoints;
 mod gateway;
 mod scenarios;
 mod site;
-
-/// Fails the test, rather than hanging it, if `step` never finishes.
-async fn soon<T>(step: impl Future<Output = T>) -> T {
-    tokio::time::timeout(rollcall_tests::PATIENCE, step).await.expect("a step never finished")
-}
 
 macro_rules! behind {
     ($module:ident, $gateway:ident) => {

@@ -7,14 +7,13 @@ use base64::engine::general_purpose::STANDARD;
 use futures::{SinkExt, StreamExt};
 use http::{Method, StatusCode};
 use rollcall_protocol::settings::{AssertionFormat, AssertionSettings};
+use rollcall_tests::plain_client::{header, seen, send};
 use rollcall_tests::settings::proxy;
-use rollcall_tests::{PASSWORD, Visitor, eventually, xmlsec1};
+use rollcall_tests::{PASSWORD, Visitor, eventually, soon, xmlsec1};
 use serde_json::Value;
 
-use crate::client::{header, seen, send};
 use crate::gateway::Gateway;
 use crate::site::{FRIEND, Site};
-use crate::soon;
 
 pub async fn a_user_logs_in_and_out(site: Site) {
     let refused = send(site.anonymous().get("/api")).await;

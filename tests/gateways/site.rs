@@ -4,12 +4,12 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::process::Command;
 
 use rollcall_protocol::settings::{Audience, PathRule};
+use rollcall_tests::plain_client::Client;
+use rollcall_tests::reporting_app::App;
 use rollcall_tests::settings::proxy;
 use rollcall_tests::{PASSWORD, Process, Realm, Visitor, eventually, free_port, http_client, program};
 use tempfile::TempDir;
 
-use crate::app::App;
-use crate::client::Client;
 use crate::gateway::{Gateway, Ports};
 
 pub const FRIEND: &str = "https://friend.example";

@@ -5,14 +5,15 @@ use std::process::Command;
 use rollcall_tests::client::{Computer, finish};
 use rollcall_tests::keys::{KeyType, Organisation};
 use rollcall_tests::laptop::Laptop;
-use rollcall_tests::{PASSWORD, free_port};
+use rollcall_tests::{PASSWORD, free_port, reporting_app};
 use serde_json::json;
 
 use crate::curl::curl;
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_restore_voids_tokens_unless_told_to_keep_them() {
-    let (organisation, upstream, computer) = (Organisation::create(), crate::app::App::start().await, Computer::new());
+    let (organisation, upstream, computer) =
+        (Organisation::create(), reporting_app::App::start().await, Computer::new());
     let [realm_url, wiki] = ["sso", "wiki"].map(|name| format!("http://{name}.localhost:{}", free_port()));
     let hash = rollcall_identity::hash_password(PASSWORD);
     let users = json!({"users": [{"username": "alice", "passwordHash": hash.expose()}]}).to_string();

@@ -7,7 +7,7 @@ use rollcall_protocol::credentials::service_account_name;
 use rollcall_protocol::crypto;
 use rollcall_tests::client::finish;
 use rollcall_tests::settings::users;
-use rollcall_tests::{App, Process, Realm, eventually, free_port, program};
+use rollcall_tests::{App, Process, Realm, eventually, free_port, program, reporting_app};
 use serde_json::json;
 use tempfile::TempDir;
 
@@ -106,7 +106,7 @@ fn secret_of(realm: &Realm) -> serde_json::Value {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_workload_calls_the_one_app_that_lists_it_and_is_never_a_user() {
-    let (mut realm, upstream) = (Realm::start().await, crate::app::App::start().await);
+    let (mut realm, upstream) = (Realm::start().await, reporting_app::App::start().await);
     let kubernetes = Kubernetes::start(&realm.etcd.endpoints[0]).await;
     let name = service_account_name("jobs", "backup");
     // No users file can hold this name, but another kind of store might.

@@ -4,11 +4,11 @@ use rollcall_protocol::settings::{AppSettings, Audience, PathRule};
 use rollcall_protocol::stored::SignOn;
 use rollcall_tests::client::World;
 use rollcall_tests::settings::proxy;
-use rollcall_tests::{App, Filter, Realm};
+use rollcall_tests::{App, Filter, Realm, reporting_app};
 
 pub struct Site {
     pub world: World,
-    pub upstream: crate::app::App,
+    pub upstream: reporting_app::App,
     pub filters: Vec<Filter>,
 }
 
@@ -16,7 +16,7 @@ impl Site {
     pub async fn start(servers: usize) -> Self {
         // No test here waits for a client to fall silent.
         let world = World::start_with(servers, 1, |realm| realm.sessions.check_in_timeout *= 20).await;
-        Self { world, upstream: crate::app::App::start().await, filters: Vec::new() }
+        Self { world, upstream: reporting_app::App::start().await, filters: Vec::new() }
     }
 
     pub fn realm(&mut self) -> &mut Realm {

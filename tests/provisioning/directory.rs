@@ -2,11 +2,10 @@
 
 use rollcall_protocol::settings::StoreSettings;
 use rollcall_tests::client::World;
+use rollcall_tests::stores::{Slapd, entry, spec};
 use rollcall_tests::{PASSWORD, Relay, Visitor, free_port};
 use serde_json::{Value, json};
 
-use crate::servers::{Slapd, entry};
-use crate::spec;
 use crate::support::{Scim, over_scim, reconciled_anew, status_once, wiki};
 
 const PEOPLE: [&str; 3] = ["ada", "bo", "cy"];

@@ -6,6 +6,7 @@ use http::Method;
 use rollcall_crds::{ProtectedApp, compile};
 use rollcall_protocol::settings::{FileUser, RealmSettings};
 use rollcall_protocol::status::ProvisioningStatus;
+use rollcall_tests::stores::spec;
 use rollcall_tests::{
     App, Process, Realm, Visitor, eventually, free_port, http_client, laptop, settings, wait_for_port,
 };
@@ -88,10 +89,7 @@ impl Scim {
 /// The `provisioning` of the app `wiki`, with `more` in it.
 pub fn over_scim(port: u16, more: Value) -> Value {
     let token = json!({"name": "app", "key": "secret"});
-    crate::spec::merged(
-        json!({"scim": {"url": format!("http://wiki.localhost:{port}/v2"), "tokenSecretRef": token}}),
-        more,
-    )
+    spec::merged(json!({"scim": {"url": format!("http://wiki.localhost:{port}/v2"), "tokenSecretRef": token}}), more)
 }
 
 /// `apps/wiki`, open to `staff`: the sample app behind a filter. In `more`, `APP` stands for its origin.
@@ -101,7 +99,7 @@ pub async fn wiki(realm: &mut Realm, more: Value) -> (App, [Process; 2]) {
     let origin = app.url.origin().ascii_serialization();
     let spec = json!({"realmRef": {"name": "corp", "namespace": "sso"}, "url": origin,
         "access": {"groups": ["staff"]}, "filter": {"port": port}});
-    let spec = crate::spec::merged(spec, more.to_string().replace("APP", &origin).parse().unwrap());
+    let spec = spec::merged(spec, more.to_string().replace("APP", &origin).parse().unwrap());
     let mut resource = ProtectedApp::new("wiki", serde_json::from_value(spec).unwrap());
     resource.metadata.namespace = Some("apps".into());
     let compiled = compile::apps(&realm.bundle.settings, [&resource]).into_values().next().unwrap().unwrap();

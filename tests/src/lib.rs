@@ -16,12 +16,15 @@ pub mod measure;
 pub mod mellon;
 mod mod_auth_cas;
 pub mod oidc;
+pub mod plain_client;
 mod process;
 pub mod prometheus;
 mod realm;
 mod relay;
+pub mod reporting_app;
 pub mod settings;
 pub mod site;
+pub mod stores;
 mod visitor;
 pub mod xmlsec1;
 
@@ -30,7 +33,9 @@ pub use browser::Browser;
 pub use etcd::Etcd;
 pub use keycloak::Keycloak;
 pub use mod_auth_cas::ModAuthCas;
-pub use process::{PATIENCE, Process, Signal, cpu_time, eventually, free_port, program, send_signal, wait_for_port};
+pub use process::{
+    PATIENCE, Process, Signal, cpu_time, eventually, free_port, program, send_signal, soon, wait_for_port,
+};
 pub use realm::{App, Filter, Realm, Server};
 pub use relay::{Recording, Relay};
 pub use settings::PASSWORD;

@@ -110,6 +110,11 @@ pub async fn eventually(what: &str, mut check: impl AsyncFnMut() -> bool) {
     }
 }
 
+/// Fails the test, rather than hanging it, if `step` never finishes.
+pub async fn soon<T>(step: impl Future<Output = T>) -> T {
+    tokio::time::timeout(PATIENCE, step).await.expect("a step never finished")
+}
+
 pub async fn wait_for_port(port: u16) {
     let connects = async || tokio::net::TcpStream::connect((Ipv4Addr::LOCALHOST, port)).await.is_ok();
     eventually(&format!("port {port} listens"), connects).await;

@@ -2,11 +2,11 @@
 
 use rollcall_identity::Account;
 use rollcall_identity::conformance::{self, PASSWORD, Passwords};
+use rollcall_tests::stores::spec::assert_fails;
+use rollcall_tests::stores::{Slapd, entry};
 use serde_json::json;
 
 use crate::ldap::change;
-use crate::servers::{Slapd, entry};
-use crate::spec::assert_fails;
 
 const ZOE: &str = "cn=3,ou=people,dc=example,dc=com";
 

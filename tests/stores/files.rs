@@ -5,10 +5,9 @@ use std::process::Command;
 use rollcall_identity::Login;
 use rollcall_identity::conformance::PASSWORD;
 use rollcall_tests::program;
+use rollcall_tests::stores::run;
+use rollcall_tests::stores::spec::{self, assert_fails};
 use serde_json::json;
-
-use crate::servers::run;
-use crate::spec::{self, assert_fails};
 
 fn htpasswd(scheme: &str, username: &str, password: &str) -> String {
     run(Command::new("htpasswd").args(["-nb", scheme, username, password]))

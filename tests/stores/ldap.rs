@@ -2,11 +2,10 @@
 
 use rollcall_identity::conformance::{self, PASSWORD, Passwords};
 use rollcall_identity::{IdentityStore, Login};
+use rollcall_tests::stores::spec::{self, assert_fails};
+use rollcall_tests::stores::{Home, Slapd, entry};
 use rollcall_tests::{Relay, free_port};
 use serde_json::{Value, json};
-
-use crate::servers::{Home, Slapd, entry};
-use crate::spec::{self, assert_fails};
 
 pub const ADA: &str = "cn=1,ou=people,dc=example,dc=com";
 

@@ -3,7 +3,5 @@
 mod active_directory;
 mod files;
 mod ldap;
-mod servers;
 mod sign_ons;
-mod spec;
 mod sql;

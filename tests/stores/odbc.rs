@@ -1,13 +1,8 @@
 //! The ODBC store, through unixODBC and Debian's driver for PostgreSQL. It is apart because it needs a build feature.
 
-#[expect(dead_code, unused_imports, reason = "the other stores' tests use the rest")]
-mod servers;
-#[expect(dead_code, reason = "the other stores' tests use the rest")]
-mod spec;
-
 use rollcall_identity::conformance::{self, Passwords};
+use rollcall_tests::stores::{DATABASE_PASSWORD, Postgres, spec};
 use serde_json::json;
-use servers::{DATABASE_PASSWORD, Postgres};
 
 #[tokio::test]
 async fn odbc_conforms_reconnects_and_fails_while_its_database_is_down() {

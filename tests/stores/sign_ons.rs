@@ -3,12 +3,11 @@
 use rollcall_identity::conformance::PASSWORD;
 use rollcall_protocol::settings::StoreSettings;
 use rollcall_tests::client::World;
+use rollcall_tests::stores::{Slapd, spec};
 use rollcall_tests::{Answer, App, Process, Realm, Relay, Visitor, eventually, free_port, http_client, settings};
 use serde_json::json;
 
 use crate::ldap::{ADA, change, people};
-use crate::servers::Slapd;
-use crate::spec;
 
 const O_NEIL: &str = "o'neil (ext), jr*";
 

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use rollcall_identity::conformance::{self, PASSWORD, Passwords};
 use rollcall_identity::{IdentityStore, Login};
+use rollcall_tests::stores::spec::{self, assert_fails};
+use rollcall_tests::stores::{DATABASE_PASSWORD, Home, Mariadb, Postgres};
 use serde_json::{Value, json};
-
-use crate::servers::{DATABASE_PASSWORD, Home, Mariadb, Postgres};
-use crate::spec::{self, assert_fails};
 
 const SELECT: &str =
     "SELECT id, username, password_hash, name, email, disabled, department AS attribute_department FROM users";

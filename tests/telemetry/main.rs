@@ -9,7 +9,4 @@ mod metrics;
 mod observed;
 mod policy;
 mod secrets;
-#[expect(dead_code, reason = "the stores' tests use the rest")]
-#[path = "../stores/spec.rs"]
-mod spec;
 mod traces;

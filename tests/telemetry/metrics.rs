@@ -6,6 +6,7 @@ use http::Method;
 use rollcall_protocol::settings::{AppSettings, ProvisioningMethod, ProvisioningSettings, StoreSettings};
 use rollcall_telemetry::{Telemetry, operator};
 use rollcall_tests::prometheus::{Prometheus, Target};
+use rollcall_tests::stores::spec;
 use rollcall_tests::{PASSWORD, Signal, Visitor, eventually, free_port, settings, wait_for_port};
 
 use crate::observed::{Observed, scrape, total};
@@ -37,7 +38,7 @@ async fn every_panel_has_data_from_a_prometheus_that_scraped_a_working_realm() {
     let absent = serde_json::json!({"ldap": {
         "urls": [format!("ldaps://localhost:{}", free_port())], "users": {"baseDn": "dc=example,dc=com"},
     }});
-    let directory = crate::spec::compile(absent, &[]).unwrap();
+    let directory = spec::compile(absent, &[]).unwrap();
     observed.world.realm.change(|realm| realm.stores.push(StoreSettings { primary: false, ..directory })).await;
     observed.world.realm.etcd.syncs_to_disk = true;
     observed.world.realm.etcd.restart().await;

@@ -6,11 +6,10 @@ use std::sync::Arc;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use rollcall_identity::IdentityStore;
-use rollcall_tests::{Process, free_port, wait_for_port};
 use serde_json::{Value, json};
 
-use super::{Home, run};
-use crate::spec;
+use super::{Home, run, spec};
+use crate::{Process, free_port, wait_for_port};
 
 /// A bind with a DN and no password succeeds, and one reply holds 500 entries at most.
 const CONFIG: &str = r#"

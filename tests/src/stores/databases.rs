@@ -4,9 +4,9 @@ use std::fs;
 use std::process::Command;
 
 use rollcall_identity::conformance;
-use rollcall_tests::{Process, Signal, eventually, free_port};
 
 use super::{Home, run};
+use crate::{Process, Signal, eventually, free_port};
 
 pub const DATABASE_PASSWORD: &str = "p@ss:w/rd#1";
 const TABLES: &str = "

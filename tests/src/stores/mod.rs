@@ -1,7 +1,8 @@
-//! Debian's servers, each on a free port with a folder of its own.
+//! Debian's LDAP and SQL servers, each on a free port with a folder of its own.
 
 mod databases;
 mod slapd;
+pub mod spec;
 
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, chown};
@@ -56,6 +57,12 @@ impl Home {
         }
         command.current_dir(self.folder.path()).env("HOME", self.folder.path());
         command
+    }
+}
+
+impl Default for Home {
+    fn default() -> Self {
+        Self::new()
     }
 }
 
