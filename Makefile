@@ -12,7 +12,7 @@ SUITES ?= $(filter-out cluster,$(patsubst tests/%/main.rs,%,$(wildcard tests/*/m
 include make/*.mk
 
 help: ## List these targets
-	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:[^#]*## /\t/' | sort | expand -t 16
+	@grep -hE '^[a-z0-9-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:[^#]*## /\t/' | sort | expand -t 20
 
 # Makes $(1), and $(2) with the processor time that it leaves. Tests mostly wait.
 meanwhile = mkdir -p "$(CACHE)"; nice -n 19 $(MAKE) $(2) >"$(CACHE)/$(2).log" 2>&1 & \
