@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use rollcall_protocol::settings::{TrustedAuthority, UsernameSource};
 use tempfile::TempDir;
 
 /// Of every file and token made here.
@@ -88,6 +89,17 @@ impl Organisation {
 
     pub fn certificate_pem(&self) -> String {
         fs::read_to_string(self.folder.path().join("ca.crt")).unwrap()
+    }
+
+    /// As a realm trusts it for the users of its store `staff`.
+    pub fn as_trusted(&self) -> TrustedAuthority {
+        TrustedAuthority {
+            certificates_pem: self.certificate_pem(),
+            revocation_lists: Vec::new(),
+            store: "staff".into(),
+            username_from: UsernameSource::CommonName,
+            strip_domain: None,
+        }
     }
 
     /// The common name is `username`, and the email address is `username@example.com`.

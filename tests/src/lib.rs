@@ -30,7 +30,7 @@ pub mod xmlsec1;
 
 pub use apache::Apache;
 pub use browser::Browser;
-pub use etcd::Etcd;
+pub use etcd::{Etcd, PREFIX as ETCD_PREFIX};
 pub use keycloak::Keycloak;
 pub use mod_auth_cas::ModAuthCas;
 pub use process::{

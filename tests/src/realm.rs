@@ -1,11 +1,9 @@
 //! A realm made of real processes: etcd, servers behind a load balancer, and filters.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::Command;
 
-use rollcall_bundle::{EtcdAccess, FILE, ServerBundle};
-use rollcall_pki::RealmKeys;
+use rollcall_bundle::{FILE, ServerBundle};
 use rollcall_protocol::crypto;
 use rollcall_protocol::ids::AppId;
 use rollcall_protocol::settings::{AppSettings, AssertionFormat, RealmSettings};
@@ -16,7 +14,7 @@ use rollcall_store::Store;
 use tempfile::TempDir;
 use url::Url;
 
-use crate::{Etcd, Process, Relay, Visitor, etcd, eventually, free_port, http_client, laptop, program, settings};
+use crate::{Etcd, Process, Relay, Visitor, eventually, free_port, http_client, laptop, program, settings};
 
 pub struct Realm {
     /// `http://sso.localhost:PORT/`, which is `front`.
@@ -65,17 +63,7 @@ impl Realm {
         let (etcd, port) = (Etcd::start(etcd_members).await, free_port());
         let mut settings = settings::realm(&format!("http://sso.localhost:{port}"));
         adjust(&mut settings);
-        let bundle = ServerBundle {
-            generation: 1,
-            keys: RealmKeys::generate(&settings.id, clock::now()).unwrap(),
-            leaf_lifetime: None,
-            control_names: vec!["localhost".into(), "127.0.0.1".into()],
-            etcd: Some(EtcdAccess { endpoints: etcd.endpoints.clone(), prefix: etcd::PREFIX.into(), tls: None }),
-            web_tls: None,
-            filter_tokens: BTreeMap::new(),
-            calls_loopback: true,
-            settings,
-        };
+        let bundle = settings::bundle(settings, &etcd.endpoints);
         let server = |_| Server {
             web_port: free_port(),
             control_port: free_port(),

@@ -2,9 +2,12 @@
 
 use std::sync::LazyLock;
 
+use rollcall_bundle::{EtcdAccess, ServerBundle};
 use rollcall_crds::{ProtectedApp, SsoRealm, compile};
+use rollcall_pki::RealmKeys;
 use rollcall_protocol::crypto::SecretText;
 use rollcall_protocol::settings::{AppSettings, FileUser, ProxySettings, RealmSettings, StoreSource};
+use rollcall_runtime::clock;
 use serde_json::json;
 
 /// Everybody's.
@@ -40,6 +43,21 @@ pub fn app(name: &str, url: &str, port: u16) -> AppSettings {
     let mut app = ProtectedApp::new(name, serde_json::from_value(spec).unwrap());
     app.metadata.namespace = Some("apps".into());
     compile::apps(&realm("http://sso.localhost"), [&app]).into_values().next().unwrap().unwrap()
+}
+
+/// What the servers of a realm with new keys are given.
+pub fn bundle(settings: RealmSettings, etcd_endpoints: &[String]) -> ServerBundle {
+    ServerBundle {
+        generation: 1,
+        keys: RealmKeys::generate(&settings.id, clock::now()).unwrap(),
+        leaf_lifetime: None,
+        control_names: vec!["localhost".into(), "127.0.0.1".into()],
+        etcd: Some(EtcdAccess { endpoints: etcd_endpoints.to_vec(), prefix: crate::etcd::PREFIX.into(), tls: None }),
+        web_tls: None,
+        filter_tokens: Default::default(),
+        calls_loopback: true,
+        settings,
+    }
 }
 
 pub fn users(realm: &mut RealmSettings) -> &mut Vec<FileUser> {

@@ -83,7 +83,12 @@ impl Visitor {
 
     /// Sends one request, and keeps the cookies of its answer.
     pub async fn send(&self, request: RequestBuilder) -> Answer {
-        let response = request.send().await.unwrap();
+        self.try_send(request).await.unwrap()
+    }
+
+    /// The same, to a server that may be gone.
+    pub async fn try_send(&self, request: RequestBuilder) -> reqwest::Result<Answer> {
+        let response = request.send().await?;
         let (url, status, headers) = (response.url().clone(), response.status(), response.headers().clone());
         for line in headers.get_all(SET_COOKIE).iter().filter_map(|line| line.to_str().ok()) {
             let (name, value) = line.split(';').next().unwrap().split_once('=').unwrap();
@@ -92,7 +97,7 @@ impl Visitor {
             jar.remove(name);
             jar.extend((!line.contains("Max-Age=0")).then(|| (name.to_owned(), value.to_owned())));
         }
-        Answer { url, status, headers, body: response.text().await.unwrap() }
+        Ok(Answer { url, status, headers, body: response.text().await? })
     }
 
     /// One request, as a script would make it.
@@ -102,7 +107,12 @@ impl Visitor {
 
     /// One step of a navigation.
     pub async fn step(&self, url: impl AsRef<str>) -> Answer {
-        self.send(navigation(self.request(Method::GET, url))).await
+        self.send(self.navigation(url)).await
+    }
+
+    /// What [`Self::step`] sends.
+    pub fn navigation(&self, url: impl AsRef<str>) -> RequestBuilder {
+        navigation(self.request(Method::GET, url))
     }
 
     /// Navigates, through all redirects.
@@ -120,6 +130,11 @@ impl Visitor {
 
     /// Posts the page's first form, with its hidden fields, and follows no redirect.
     pub async fn post_form(&self, page: &Answer, fields: &[(&str, &str)]) -> Answer {
+        self.send(self.form(page, fields)).await
+    }
+
+    /// What [`Self::post_form`] sends.
+    pub fn form(&self, page: &Answer, fields: &[(&str, &str)]) -> RequestBuilder {
         let form = page.body.split("<form").nth(1).unwrap_or_else(|| panic!("no form in {page:?}"));
         let mut tags = form.split("</form>").next().unwrap().split('>');
         let target = page.url.join(&attribute(tags.next().unwrap(), "action").unwrap_or_default()).unwrap();
@@ -128,7 +143,7 @@ impl Visitor {
             hidden.filter_map(|tag| attribute(tag, "name").zip(attribute(tag, "value"))).collect();
         all.extend(fields.iter().map(|(name, value)| (name.to_string(), value.to_string())));
         let request = self.request(Method::POST, target).header("origin", page.url.origin().ascii_serialization());
-        self.send(navigation(request).form(&all)).await
+        navigation(request).form(&all)
     }
 
     pub async fn submit(&self, page: &Answer, fields: &[(&str, &str)]) -> Answer {
