@@ -3,7 +3,10 @@ use std::time::Instant;
 
 use futures::StreamExt;
 use rollcall_store::{Change, Commit, Event, Store, conformance};
-use rollcall_tests::{Etcd, PASSWORD, Realm, Visitor, eventually};
+use rollcall_store_etcd::EtcdStore;
+use rollcall_tests::{ETCD_PREFIX, Etcd, PASSWORD, Realm, Relay, Visitor, eventually, free_port};
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
 
 #[tokio::test(flavor = "multi_thread")]
 async fn etcd_conforms() {
@@ -40,6 +43,37 @@ async fn reads_that_share_a_call_and_a_list_in_growing_pages_give_each_key_its_o
         assert_eq!(found.map(|entry| entry.value), (number % 2 == 0).then(|| value(&key(number))));
     };
     futures::future::join_all((0..1000).map(read)).await;
+}
+
+#[tokio::test]
+async fn a_write_that_was_given_up_cannot_arrive_after_its_resend() {
+    let etcd = Etcd::start(1).await;
+    let port = etcd.endpoints[0].rsplit(':').next().unwrap().parse().unwrap();
+    let link = Relay::start(free_port(), vec![port]).await;
+    let store = EtcdStore::new(&[format!("http://127.0.0.1:{}", link.port)], None, ETCD_PREFIX).await.unwrap();
+    let create = || Commit::default().expect("row", None).put("row", Vec::new(), None);
+    // The link can also break on an answer that etcd sends unasked, before the write has passed.
+    eventually("a write's answer is lost", async || {
+        link.mend();
+        let is_connected = store.get("row").await.is_ok();
+        link.lose_answers();
+        is_connected && store.commit(create()).await.is_err() && etcd.store().await.get("row").await.unwrap().is_some()
+    })
+    .await;
+    link.mend();
+    let given_up = link.recordings();
+    eventually("it is sent again", async || store.commit(create()).await.is_ok()).await;
+    store.commit(Commit::default().delete("row")).await.unwrap();
+
+    // What a paused member, or a mended network, still holds.
+    let (before, mut late) = (etcd.raft_index().await, Vec::new());
+    for recording in given_up {
+        late.push(TcpStream::connect(("127.0.0.1", port)).await.unwrap());
+        late.last_mut().unwrap().write_all(&recording.from_client).await.unwrap();
+    }
+    eventually("etcd takes the late write", async || etcd.raft_index().await > before).await;
+    store.commit(Commit::default().delete("behind it in the log")).await.unwrap();
+    assert_eq!(store.get("row").await.unwrap(), None);
 }
 
 #[tokio::test]

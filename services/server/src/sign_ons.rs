@@ -110,8 +110,11 @@ impl Server {
         let commit = spends.iter().fold(put(id, &row, &realm, None), |commit, spent| spend(commit, spent, SPENT_FOR));
         match self.writer.commit(commit).await {
             Ok(written) => drop(written.ok_or(Failure::Spent)?),
-            // The write may have happened all the same.
-            Err(error) => drop(self.read_row(id).await?.ok_or(error)?),
+            // The write may have happened all the same. One that succeeds shuts out any sending that is still on its way.
+            Err(error) => {
+                let written = self.read_row(id).await?.ok_or(error)?;
+                self.writer.commit(put(id, &written.sign_on, &realm, Some(written.revision))).await?;
+            }
         }
         tracing::info!(sign_on = %id, user = row.username, address = row.address, methods = ?row.methods, "signed on");
         realm.accounts.note_login(&row.subject).await;

@@ -88,8 +88,8 @@ impl WriterTask {
     }
 }
 
-/// Rides out the loss of a member or an election. Sending a commit again is harmless, since its guards let it happen only
-/// once. But a guard that then fails may have failed on the commit's own first sending, so that outcome is unknown.
+/// Rides out the loss of a member or an election. Sending a commit again is harmless: the store lets no earlier sending
+/// happen after a later one. But a guard that then fails may have failed on the first sending, so that outcome is unknown.
 async fn commit_patiently(store: &dyn Store, commits: Vec<Commit>) -> Vec<Result<Option<Revision>, Error>> {
     let (give_up, mut earlier) = (Instant::now() + PATIENCE, None::<Error>);
     loop {

@@ -5,10 +5,10 @@ use std::collections::HashSet;
 use etcd_client::{Compare, CompareOp, PutOptions, Txn, TxnOp, TxnOpResponse};
 use rollcall_store::{Commit, Error, MAX_COMMIT_SIZE, Revision, Write};
 
-use crate::{EtcdStore, revision_of};
+use crate::{EtcdStore, fence, revision_of};
 
-/// etcd counts the outer and the inner operations together, against 128.
-const MAX_COMMITS: usize = 128 - MAX_COMMIT_SIZE;
+/// etcd counts the outer and the inner operations together, against 128. One is the fence's.
+const MAX_COMMITS: usize = 127 - MAX_COMMIT_SIZE;
 /// Well under the 1.5 MiB that etcd takes in a request.
 const MAX_BYTES: usize = 512 * 1024;
 
@@ -37,14 +37,30 @@ pub(crate) fn split(commits: Vec<Commit>) -> Vec<Vec<Commit>> {
 }
 
 pub(crate) async fn commit(store: &EtcdStore, batch: Vec<Commit>) -> Result<Vec<Option<Revision>>, Error> {
+    let (count, generation) = (batch.len(), store.fence.current());
+    // Deletions bring nothing back, and must go through when etcd is full.
+    let has_put = batch.iter().flat_map(|commit| &commit.writes).any(|write| matches!(write, Write::Put { .. }));
+    let fence_key = store.fence.key_to_write(generation).filter(|_| has_put);
     let mut nested = Vec::new();
     for commit in batch {
         nested.push(TxnOp::txn(transaction(store, commit).await?));
     }
-    let reply = store.members.call(async |mut client| client.txn(Txn::new().and_then(nested)).await).await?;
+    if let Some(key) = &fence_key {
+        let lease = store.leases.lasting(fence::KEPT_FOR, &store.members).await?;
+        nested.push(TxnOp::put(key.as_str(), [], Some(PutOptions::new().with_lease(lease))));
+    }
+    let whole = Txn::new().when([store.fence.guard(generation)]).and_then(nested);
+    let reply = store.members.call(async |mut client| client.txn(whole).await).await;
+    let reply = reply.inspect_err(|_| store.fence.note_failure(generation))?;
+    if !reply.succeeded() {
+        return Err(Error::Unavailable("a write was overtaken while etcd was failing".into()));
+    }
+    if fence_key.is_some() {
+        store.fence.note_written(generation);
+    }
     let revision = revision_of(reply.header());
     let held = |reply| matches!(reply, TxnOpResponse::Txn(inner) if inner.succeeded());
-    Ok(reply.op_responses().into_iter().map(|reply| held(reply).then_some(revision)).collect())
+    Ok(reply.op_responses().into_iter().take(count).map(|reply| held(reply).then_some(revision)).collect())
 }
 
 async fn transaction(store: &EtcdStore, commit: Commit) -> Result<Txn, Error> {

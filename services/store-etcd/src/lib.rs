@@ -1,6 +1,7 @@
 //! The store on etcd.
 
 mod batch;
+mod fence;
 mod leases;
 mod members;
 mod reads;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use etcd_client::{GetOptions, KeyValue, ResponseHeader};
+use fence::Fence;
 use futures::stream::BoxStream;
 use leases::Leases;
 use members::Members;
@@ -26,6 +28,7 @@ pub struct EtcdStore {
     members: Arc<Members>,
     leases: Arc<Leases>,
     reads: Reads,
+    fence: Arc<Fence>,
     prefix: Arc<str>,
 }
 
@@ -33,7 +36,8 @@ impl EtcdStore {
     /// Connects on first use. `prefix` is put before every key.
     pub async fn new(endpoints: &[String], tls: Option<Tls<'_>>, prefix: &str) -> Result<Self, Error> {
         let members = Arc::new(Members::new(endpoints, tls).await?);
-        Ok(Self { reads: Reads::start(members.clone()), members, leases: Arc::default(), prefix: prefix.into() })
+        let (reads, fence) = (Reads::start(members.clone()), Arc::new(Fence::new(prefix)));
+        Ok(Self { members, leases: Arc::default(), reads, fence, prefix: prefix.into() })
     }
 
     /// Uses other members or certificates from now on.

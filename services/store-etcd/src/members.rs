@@ -1,15 +1,24 @@
-//! A connection to each member of etcd. One is used until it fails, and then the next.
+//! A connection to each member of etcd. One is used until it fails or another answers first.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use etcd_client::{Certificate, Client, ConnectOptions, GetOptions, GetResponse, Identity, TlsOptions};
+use futures::FutureExt;
+use futures::future::select_ok;
 use rollcall_runtime::lock;
 use rollcall_store::Error;
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
 
 const CALL_TIMEOUT: Duration = Duration::from_secs(3);
 /// Members without a leader refuse at once, so reads are tried for this long.
 const ELECTION_TIME: Duration = Duration::from_secs(4);
+/// After this long the other members are asked too.
+const HEAD_START: Duration = Duration::from_millis(500);
+/// A call that has taken this long is given up once there is another route.
+const SLOW_CALL: Duration = Duration::from_secs(1);
+const RETRY_AFTER: Duration = Duration::from_millis(100);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// All in PEM.
@@ -20,28 +29,68 @@ pub struct Tls<'a> {
     pub key: &'a str,
 }
 
-pub(crate) struct Members(Mutex<Ring>);
+pub(crate) struct Members {
+    /// Never empty.
+    all: Mutex<Vec<Arc<Member>>>,
+    route: watch::Sender<Route>,
+}
 
-struct Ring {
-    clients: Vec<Client>,
+/// How calls reach the leader. What went by an earlier one may be lost, and etcd would not say so for seconds.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Route {
     turn: usize,
+    term: u64,
+}
+
+struct Member {
+    endpoint: String,
+    options: ConnectOptions,
+    client: Mutex<Arc<Client>>,
 }
 
 impl Members {
     pub(crate) async fn new(endpoints: &[String], tls: Option<Tls<'_>>) -> Result<Self, Error> {
-        Ok(Self(Mutex::new(Ring::new(endpoints, tls).await?)))
+        let (all, [spread]) = (Member::all(endpoints, tls).await?, rollcall_protocol::crypto::random());
+        let route = watch::Sender::new(Route { turn: usize::from(spread) % all.len(), term: 0 });
+        Ok(Self { all: Mutex::new(all), route })
     }
 
     pub(crate) async fn replace(&self, endpoints: &[String], tls: Option<Tls<'_>>) -> Result<(), Error> {
-        let ring = Ring::new(endpoints, tls).await?;
-        self.with_ring(|old| *old = ring);
+        let all = Member::all(endpoints, tls).await?;
+        *lock(&self.all) = all;
         Ok(())
+    }
+
+    pub(crate) fn route(&self) -> Route {
+        *self.route.borrow()
+    }
+
+    /// A linearizable read of one key, by whichever member answers first. Calls go to that member from then on.
+    pub(crate) async fn scout(&self, key: &[u8]) -> Result<GetResponse, Error> {
+        let (all, give_up) = (lock(&self.all).clone(), Instant::now() + ELECTION_TIME);
+        let current = self.route().turn % all.len();
+        let ask = async |(turn, member): (usize, Arc<Member>)| {
+            if turn != current {
+                sleep(HEAD_START).await;
+            }
+            loop {
+                let key = key.to_vec();
+                match member.call(async move |mut client| client.get(key, None).await).await {
+                    Err(_) if Instant::now() < give_up => sleep(RETRY_AFTER).await,
+                    outcome => return outcome.map(|reply| (turn, reply)),
+                }
+            }
+        };
+        let ((turn, reply), _) = select_ok(all.into_iter().enumerate().map(|each| ask(each).boxed())).await?;
+        let found = Route { turn, term: reply.header().map_or(0, |header| header.raft_term()) };
+        self.route.send_if_modified(|route| std::mem::replace(route, found) != found);
+        Ok(reply)
     }
 
     /// A linearizable read, tried on each member in turn.
     pub(crate) async fn get(&self, key: &[u8], options: GetOptions) -> Result<GetResponse, Error> {
         let give_up = Instant::now() + ELECTION_TIME;
-        let mut tries_left = self.with_ring(|ring| ring.clients.len());
+        let mut tries_left = lock(&self.all).len();
         loop {
             let (key, options) = (key.to_vec(), options.clone());
             let read = self.call(async move |client| {
@@ -50,7 +99,7 @@ impl Members {
             tries_left = tries_left.saturating_sub(1);
             match read.await {
                 Err(_) if tries_left > 0 => {}
-                Err(_) if Instant::now() < give_up => tokio::time::sleep(Duration::from_millis(100)).await,
+                Err(_) if Instant::now() < give_up => sleep(RETRY_AFTER).await,
                 outcome => return outcome,
             }
         }
@@ -61,28 +110,30 @@ impl Members {
     where
         F: Future<Output = Result<T, etcd_client::Error>>,
     {
-        let (turn, client) = self.with_ring(|ring| (ring.turn, ring.clients.get(ring.turn).cloned()));
-        let client = client.ok_or_else(|| Error::Unusable("no etcd endpoint is set".into()))?;
-        let failure = match tokio::time::timeout(CALL_TIMEOUT, request(client)).await {
-            Ok(Ok(reply)) => return Ok(reply),
-            Ok(Err(error)) => unavailable(error),
-            Err(_) => Error::Unavailable("etcd did not answer in time".into()),
+        let (used, mut routes) = (self.route(), self.route.subscribe());
+        let (member, count) = {
+            let all = lock(&self.all);
+            (all.get(used.turn % all.len()).cloned().ok_or_else(no_endpoint)?, all.len())
         };
-        self.with_ring(|ring| {
-            if ring.turn == turn {
-                ring.turn = (turn + 1) % ring.clients.len();
-            }
-        });
-        Err(failure)
-    }
-
-    fn with_ring<T>(&self, work: impl FnOnce(&mut Ring) -> T) -> T {
-        work(&mut lock(&self.0))
+        let overtaken = async {
+            sleep(SLOW_CALL).await;
+            let _ = routes.wait_for(|route| *route != used).await;
+        };
+        let outcome = tokio::select! {
+            biased;
+            outcome = member.call(request) => outcome,
+            () = overtaken => Err(too_slow()),
+        };
+        if matches!(outcome, Err(Error::Unavailable(_))) {
+            let next = Route { turn: (used.turn + 1) % count, ..used };
+            self.route.send_if_modified(|route| *route == used && std::mem::replace(route, next) != next);
+        }
+        outcome
     }
 }
 
-impl Ring {
-    async fn new(endpoints: &[String], tls: Option<Tls<'_>>) -> Result<Self, Error> {
+impl Member {
+    async fn all(endpoints: &[String], tls: Option<Tls<'_>>) -> Result<Vec<Arc<Self>>, Error> {
         // A member without a leader would otherwise keep a watch open and silent.
         let mut options = ConnectOptions::new().with_require_leader(true).with_connect_timeout(CONNECT_TIMEOUT);
         options = options.with_keep_alive(Duration::from_secs(10), CALL_TIMEOUT).with_keep_alive_while_idle(false);
@@ -90,15 +141,44 @@ impl Ring {
             let trusting = TlsOptions::new().ca_certificate(Certificate::from_pem(tls.authorities));
             options = options.with_tls(trusting.identity(Identity::from_pem(tls.certificate, tls.key)));
         }
-        let mut clients = Vec::new();
+        let mut all = Vec::new();
         for endpoint in endpoints {
-            let client = Client::connect([endpoint], Some(options.clone())).await;
-            clients.push(client.map_err(|error| Error::Unusable(format!("cannot use etcd at {endpoint}: {error}")))?);
+            let client = Mutex::new(dial(endpoint, &options).await?);
+            all.push(Arc::new(Self { endpoint: endpoint.clone(), options: options.clone(), client }));
         }
-        let [spread] = rollcall_protocol::crypto::random();
-        let turn = usize::from(spread).checked_rem(clients.len());
-        Ok(Self { clients, turn: turn.ok_or_else(|| Error::Unusable("no etcd endpoint is set".into()))? })
+        if all.is_empty() { Err(no_endpoint()) } else { Ok(all) }
     }
+
+    async fn call<T, F>(&self, request: impl FnOnce(Client) -> F) -> Result<T, Error>
+    where
+        F: Future<Output = Result<T, etcd_client::Error>>,
+    {
+        let used = lock(&self.client).clone();
+        if let Ok(outcome) = timeout(CALL_TIMEOUT, request(Client::clone(&used))).await {
+            return outcome.map_err(unavailable);
+        }
+        // TCP waits ever longer between its tries, so after a partition a new connection works sooner than the old one.
+        let fresh = dial(&self.endpoint, &self.options).await?;
+        let mut client = lock(&self.client);
+        if Arc::ptr_eq(&client, &used) {
+            *client = fresh;
+        }
+        Err(too_slow())
+    }
+}
+
+/// It connects on first use.
+async fn dial(endpoint: &str, options: &ConnectOptions) -> Result<Arc<Client>, Error> {
+    let client = Client::connect([endpoint], Some(options.clone())).await;
+    client.map(Arc::new).map_err(|error| Error::Unusable(format!("cannot use etcd at {endpoint}: {error}")))
+}
+
+fn no_endpoint() -> Error {
+    Error::Unusable("no etcd endpoint is set".into())
+}
+
+fn too_slow() -> Error {
+    Error::Unavailable("etcd did not answer in time".into())
 }
 
 pub(crate) fn unavailable(error: etcd_client::Error) -> Error {

@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use etcd_client::{EventType, GetOptions, WatchOptions, WatchResponse};
+use etcd_client::{EventType, WatchOptions, WatchResponse};
 use futures::stream::{self, BoxStream};
 use futures::{FutureExt, StreamExt};
 use rollcall_protocol::crypto;
@@ -20,6 +20,8 @@ const EPOCH_KEY: &str = "epoch";
 const CONFIRM_EVERY: Duration = Duration::from_millis(500);
 /// How long a watch may trail the cluster before it is begun again, on the member that answers reads.
 const MAX_LAG: Duration = Duration::from_secs(2);
+/// The same, once calls have gone over to another member.
+const MAX_LAG_ON_OLD_ROUTE: Duration = Duration::from_millis(300);
 /// Long enough for an election, which should not cost a new snapshot.
 const GIVE_UP_AFTER: Duration = Duration::from_secs(10);
 
@@ -50,7 +52,7 @@ struct Head {
 impl Head {
     async fn read(store: &EtcdStore) -> Result<Self, Error> {
         let as_of = Instant::now();
-        let reply = store.members.get(store.full_key(EPOCH_KEY).as_bytes(), GetOptions::new()).await?;
+        let reply = store.members.scout(store.full_key(EPOCH_KEY).as_bytes()).await?;
         // A cluster restored from a snapshot has the old key under a new id.
         let cluster = reply.header().map_or(0, |header| header.cluster_id());
         let epoch = reply.kvs().first().map(|stored| u64::from_be_bytes(crypto::prefix(stored.value())) ^ cluster);
@@ -86,14 +88,14 @@ impl Follower {
         let store = self.store.clone();
         let first = self.same_history(Head::read(&store).await?)?;
         let options = WatchOptions::new().with_prefix().with_start_revision(self.seen.cast_signed() + 1);
-        let prefix = self.prefix.clone();
+        let (prefix, route) = (self.prefix.clone(), store.members.route());
         let watch = store.members.call(async |client| {
             client.watch_client().max_decoding_message_size(usize::MAX).watch(prefix, Some(options)).await
         });
         let (mut requests, mut replies) = watch.await?.split();
         let read_later = || sleep(CONFIRM_EVERY).then(|()| Head::read(&store)).boxed();
         let (mut reading, mut target) = (read_later(), Some(first));
-        let (mut ask_at, mut lagging_at) = (Instant::now(), Instant::now() + MAX_LAG);
+        let (mut ask_at, mut behind_since) = (Instant::now(), Instant::now());
         while !self.events.is_closed() {
             if let Some(head) = target.take_if(|head| head.revision <= self.seen) {
                 self.confirmed = Instant::now();
@@ -104,11 +106,12 @@ impl Follower {
                 biased;
                 head = &mut reading, if target.is_none() => {
                     target = Some(self.same_history(head?)?);
-                    lagging_at = Instant::now() + MAX_LAG;
+                    behind_since = Instant::now();
                 }
                 reply = replies.message() => self.take(reply.map_err(unavailable)?).await?,
                 () = sleep_until(ask_at.into()), if target.is_some() => {
-                    if Instant::now() > lagging_at {
+                    let limit = if store.members.route() == route { MAX_LAG } else { MAX_LAG_ON_OLD_ROUTE };
+                    if behind_since.elapsed() > limit {
                         return Err(Error::Unavailable("etcd's watch has stalled".into()));
                     }
                     // Writes to other keys move the revision without an event.

@@ -136,9 +136,13 @@ impl Link {
     /// Resolves when a call has become slow and there is another connection to make it on.
     async fn replaced(&self, clients: &mut watch::Receiver<Option<Client>>) {
         sleep(SLOW_CALL).await;
-        // A pull finds out whether the server has gone silent, long before the timer would.
-        let _ = self.questions.try_send(Question { at_least: Position::default(), answered: oneshot::channel().0 });
-        let _ = clients.changed().await;
+        loop {
+            // A pull finds out whether the server has gone silent or lost its store, long before the timer would.
+            let _ = self.questions.try_send(Question { at_least: Position::default(), answered: oneshot::channel().0 });
+            if timeout(SLOW_CALL / 2, clients.changed()).await.is_ok() {
+                return;
+            }
+        }
     }
 }
 

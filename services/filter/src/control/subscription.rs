@@ -22,6 +22,8 @@ use crate::telemetry::Instruments;
 
 /// A server answers only while its view of the store is current. After this long, another may do better.
 const PATIENCE: Duration = Duration::from_secs(3);
+/// The same for a server that has answered before, and so has no whole list to make.
+const PATIENCE_ONCE_ANSWERED: Duration = Duration::from_millis(1500);
 /// Bounds the work that requests with unknown tokens can cause a server.
 const SHORTEST_PULL_INTERVAL: Duration = Duration::from_millis(10);
 
@@ -117,7 +119,7 @@ impl<'a> Subscription<'a> {
                     }
                     let pull = self.subscriber.pull(questions);
                     (self.pulled_at, self.pull_soon) = (Instant::now(), false);
-                    self.unanswered = Some((pull.number, self.pulled_at + PATIENCE));
+                    self.unanswered = Some((pull.number, self.pulled_at + PATIENCE_ONCE_ANSWERED));
                     self.pulls.send(pull).map_err(|_| Failure::Ended)?;
                 }
             }
