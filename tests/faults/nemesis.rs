@@ -6,7 +6,7 @@ use rollcall_tests::Signal;
 use tokio::time::sleep;
 
 use crate::check::RESUMES_WITHIN;
-use crate::check::service::resumed_at;
+use crate::check::service::all_have_served;
 use crate::cluster::Cluster;
 use crate::etcd;
 use crate::history::{Disturbance, FILTERS, MEMBERS, Node, Recorder, SERVERS};
@@ -52,10 +52,9 @@ pub async fn strike(cluster: &mut Cluster, recorder: &Recorder, round: &Round) {
 }
 
 /// Until every node has served again, or is too late, so that the next round hides nothing.
-pub async fn let_resume(recorder: &Recorder) {
+async fn let_resume(recorder: &Recorder) {
     let since = recorder.history().disturbances.last().unwrap().ended;
-    let has_resumed = |node| resumed_at(&recorder.history(), node, since).is_some();
-    while !SERVERS.into_iter().chain(FILTERS).all(has_resumed) && recorder.now() < since + 2 * RESUMES_WITHIN {
+    while !all_have_served(&recorder.history(), since) && recorder.now() < since + 2 * RESUMES_WITHIN {
         sleep(Duration::from_millis(100)).await;
     }
 }

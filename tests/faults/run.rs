@@ -4,6 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use rollcall_tests::eventually;
 use rollcall_tests::keys::Organisation;
 use tokio::time::sleep;
 
@@ -15,7 +16,7 @@ use crate::plan::{self, ROUNDS_IN_A_PASS};
 use crate::workload::{self, Workload};
 use crate::{nemesis, network};
 
-const CALM_AT_FIRST: Duration = Duration::from_secs(3);
+const CALM_AT_FIRST: Duration = Duration::from_secs(2);
 const LONGEST_PASS: Duration = Duration::from_secs(180);
 const VIOLATIONS_SHOWN: usize = 20;
 
@@ -38,6 +39,7 @@ async fn run(seed: u64, span: Duration) {
     let recorder = Recorder::new();
     let workload = Workload::new(&recorder, &organisation, users, seed);
     let faults = async {
+        eventually("every node serves", async || service::all_have_served(&recorder.history(), Duration::ZERO)).await;
         sleep(CALM_AT_FIRST).await;
         for (number, round) in plan::rounds(seed).enumerate() {
             if number > 0 && number % ROUNDS_IN_A_PASS == 0 && recorder.now() > span {

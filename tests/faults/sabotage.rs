@@ -12,6 +12,7 @@ use rollcall_tests::keys::Organisation;
 use rollcall_tests::{ETCD_PREFIX, eventually};
 use tokio::time::sleep;
 
+use crate::check::service::all_have_served;
 use crate::check::{self, Breach, CHECK_IN_TIMEOUT, PUSHED_WITHIN, RESUMES_WITHIN};
 use crate::cluster::Cluster;
 use crate::history::{Disturbance, FILTERS, MEMBERS, Miss, Protocol, Recorder, SERVERS};
@@ -153,8 +154,7 @@ impl Saboteur {
         let recorder = Recorder::new();
         let workload = Workload::new(&recorder, &self.organisation, 0, 1);
         let sabotage = async {
-            let serves = |node| check::service::resumed_at(&recorder.history(), node, Duration::ZERO).is_some();
-            eventually("every node serves", async || SERVERS.into_iter().chain(FILTERS).all(serves)).await;
+            eventually("every node serves", async || all_have_served(&recorder.history(), Duration::ZERO)).await;
             assert_breaches(&recorder, &[]);
             recorder.disturb(Disturbance { what: "one member is cut off".into(), ..Disturbance::default() });
             network::cut(&network::pairs(&SERVERS[2..], &MEMBERS)).await;

@@ -7,7 +7,7 @@ use crate::history::{Act, Call, Disturbance, FILTERS, History, Node, Protocol, S
 
 /// When, by calls begun after `since`, a server had issued and validated a ticket, or a filter had let a browser in.
 /// Each of those needs etcd to take a write.
-pub fn resumed_at(history: &History, node: Node, since: Time) -> Option<Time> {
+fn resumed_at(history: &History, node: Node, since: Time) -> Option<Time> {
     let later = &history.calls[history.calls.partition_point(|call| call.ended < since)..];
     let first = |is_wanted: fn(Act) -> bool| {
         let shows_it = |call: &&Call| call.node == node && call.began >= since && call.succeeded();
@@ -17,6 +17,10 @@ pub fn resumed_at(history: &History, node: Node, since: Time) -> Option<Time> {
         Node::Filter(_) => first(|act| act == Act::Enter),
         _ => Some(first(|act| act == Act::Issue(Protocol::Cas))?.max(first(|act| matches!(act, Act::Redeem(..)))?)),
     }
+}
+
+pub fn all_have_served(history: &History, since: Time) -> bool {
+    SERVERS.into_iter().chain(FILTERS).all(|node| resumed_at(history, node, since).is_some())
 }
 
 /// How long each node took after each change, where that can be told.
