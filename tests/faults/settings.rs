@@ -23,6 +23,8 @@ pub const SERVICE: &str = "http://shop.localhost:7001/in";
 pub const CLIENT_ID: &str = "apps.shop";
 /// The app for which users store credentials.
 pub const VAULT_APP: &str = "apps/db";
+/// Of everybody's password, by `openssl passwd -5`. At the usual cost, logins would take most of a run's processor time.
+const CHEAP_HASH: &str = "$5$rounds=1000$rollcall$banFrmGqJHTlM5Cfzx7zJ1gx8tLQT/5NvnXiqU8kgI8";
 
 pub fn username(number: usize) -> String {
     format!("user-{number}")
@@ -43,7 +45,8 @@ pub fn bundle(users: usize, organisation: &Organisation) -> ServerBundle {
     let mut realm = settings::realm(&origin(Node::AnyServer));
     (realm.sessions.check_in_interval, realm.sessions.check_in_timeout) = (CHECK_IN_INTERVAL, CHECK_IN_TIMEOUT);
     realm.user_certificates.trust.push(organisation.as_trusted());
-    let model = settings::user(&mut realm, "alice").clone();
+    let mut model = settings::user(&mut realm, "alice").clone();
+    model.password_hash = Some(CHEAP_HASH.to_owned().into());
     let user = |name: String| FileUser { id: name.clone(), email: String::new(), username: name, ..model.clone() };
     settings::users(&mut realm).extend((0..users).map(username).map(user));
 
