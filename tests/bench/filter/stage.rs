@@ -24,6 +24,8 @@ pub struct Stage {
 impl Stage {
     pub async fn set() -> Self {
         let mut realm = Realm::start_with(1, 1, |realm| {
+            // oauth2-proxy does not resolve names under localhost.
+            realm.url.set_host(Some("127.0.0.1")).unwrap();
             let alice = settings::user(realm, "alice").clone();
             let user = |it| FileUser { id: name(it), username: name(it), email: email(it), ..alice.clone() };
             settings::users(realm).extend((0..USERS).map(user));
