@@ -9,7 +9,7 @@ use rollcall_protocol::crypto::Key;
 use rollcall_protocol::list::Member;
 use rollcall_protocol::token::{Carrier, SessionToken};
 use rollcall_runtime::http::HANDSHAKE_TIMEOUT;
-use rollcall_runtime::proxy_protocol;
+use rollcall_runtime::{proxy_protocol, seldom};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
@@ -58,8 +58,12 @@ impl Connection {
 
     pub(crate) async fn serve(self, port: Port, stream: TcpStream) {
         let (peer, abort) = (self.peer, self.abort.clone());
-        if let Some(Err(error)) = abort.run_until_cancelled(self.dispatch(port, stream)).await {
-            tracing::debug!(%peer, %error, "dropped a connection");
+        tokio::select! {
+            biased;
+            () = seldom(abort.cancelled()) => {}
+            outcome = self.dispatch(port, stream) => {
+                let _ = outcome.inspect_err(|error| tracing::debug!(%peer, %error, "dropped a connection"));
+            }
         }
     }
 
@@ -82,6 +86,7 @@ impl Connection {
             }
             Port::Main if takes_tunnels && starts_with_tls(&stream).await? => Box::pin(self.tunnel(stream)).await,
             Port::Main => {
+                let stream = self.filter.outbox.batch(stream);
                 http::serve(self, None, stream).await;
                 Ok(())
             }

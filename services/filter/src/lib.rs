@@ -13,6 +13,7 @@ mod holder;
 mod http;
 mod judgement;
 mod lanes;
+mod outbox;
 mod permit;
 mod pump;
 mod refusal;
@@ -84,6 +85,7 @@ struct Filter {
     link: Link,
     presented: credentials::Presented,
     upstream: Upstream,
+    outbox: outbox::Outbox,
     tunnels: rollcall_tunnel::Acceptor,
     instruments: Instruments,
     tls: Option<tokio_rustls::TlsAcceptor>,
@@ -102,6 +104,7 @@ pub async fn run(options: Options, stop: CancellationToken) -> Result<(), Error>
         link,
         presented: Default::default(),
         upstream,
+        outbox: Default::default(),
         tunnels,
         instruments: Instruments::default(),
         tls,

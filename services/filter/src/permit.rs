@@ -197,7 +197,7 @@ impl Permit {
     pub(crate) async fn covering(self: Arc<Self>, work: impl Future<Output = io::Result<()>>) {
         tokio::select! {
             biased;
-            refusal = self.lapsed() => tracing::debug!(?refusal, "closed a stream"),
+            refusal = rollcall_runtime::seldom(self.lapsed()) => tracing::debug!(?refusal, "closed a stream"),
             outcome = work => drop(outcome.inspect_err(|error| tracing::debug!(%error, "a stream ended badly"))),
         }
     }

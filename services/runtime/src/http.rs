@@ -77,8 +77,8 @@ where
     let outcome = tokio::select! {
         biased;
         outcome = connection.as_mut() => outcome,
-        () = silent => return,
-        _ = drain.stop.run_until_cancelled(idleness(&requests, drain.when_idle)) => {
+        () = crate::seldom(silent) => return,
+        _ = crate::seldom(drain.stop.run_until_cancelled(idleness(&requests, drain.when_idle))) => {
             connection.as_mut().graceful_shutdown();
             connection.await
         }

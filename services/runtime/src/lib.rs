@@ -5,9 +5,12 @@ pub mod http;
 pub mod listen;
 pub mod logging;
 pub mod proxy_protocol;
+mod seldom;
 pub mod shutdown;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use seldom::seldom;
 
 /// Locks a mutex, whether or not an earlier holder panicked.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -12,10 +12,10 @@ use http::{HeaderMap, Method, Response};
 use http_body::{Frame, SizeHint};
 use rollcall_runtime::lock;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
 
 use super::wire::{self, Head, Rest};
-use super::{Connector, Transit};
+use super::{Transit, Upstream};
+use crate::outbox::Batched;
 
 /// Of an answer's head, of its trailers, or of the line before a chunk.
 const MAX_UNREAD: usize = 400 * 1024;
@@ -24,7 +24,7 @@ const READ_ROOM: (usize, usize) = (8 * 1024, 128 * 1024);
 
 /// One connection to the app.
 struct Line {
-    stream: TcpStream,
+    stream: Batched,
     buffer: BytesMut,
     unread: Bytes,
     room: usize,
@@ -51,14 +51,14 @@ pub(crate) struct Download {
 
 impl Pool {
     /// For a request that does no harm if the app gets it twice.
-    pub(super) async fn send(self: &Arc<Self>, app: &Connector, mut request: Parts) -> io::Result<Response<Transit>> {
+    pub(super) async fn send(self: &Arc<Self>, app: &Upstream, mut request: Parts) -> io::Result<Response<Transit>> {
         let mut text = Vec::with_capacity(1000);
         wire::write_request(&request, &mut text);
         let (mut kept, mut tries_left) = (self.take(), 1);
         loop {
             let mut line = match kept.take() {
                 Some(line) => line,
-                None => Line::new(Box::pin(app.dial()).await?),
+                None => Line::new(app.outbox.batch(Box::pin(app.dial()).await?)),
             };
             match line.ask(&text, &request.method, &mut request.headers).await {
                 Ok(head) => return Ok(self.with_body(head, line)),
@@ -86,10 +86,8 @@ impl Pool {
 
     /// Whatever the app sent unasked must not pass for the next user's answer, so such a connection is closed.
     fn take(&self) -> Option<Line> {
-        let is_silent =
-            |line: &Line| line.stream.try_read(&mut [0]).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock);
         let mut idle = lock(&self.0);
-        let line = std::iter::from_fn(|| idle.lines.pop()).find(is_silent);
+        let line = std::iter::from_fn(|| idle.lines.pop()).find(|line| line.stream.is_silent());
         idle.stale = idle.stale.min(idle.lines.len());
         line
     }
@@ -113,7 +111,7 @@ impl Pool {
 }
 
 impl Line {
-    fn new(stream: TcpStream) -> Self {
+    fn new(stream: Batched) -> Self {
         Self { stream, buffer: BytesMut::new(), unread: Bytes::new(), room: READ_ROOM.0 }
     }
 

@@ -25,6 +25,7 @@ use self::line::Pool;
 pub(crate) use self::transit::Transit;
 use crate::http::body::Body;
 use crate::lanes::{Lane, PerLane};
+use crate::outbox::Outbox;
 
 /// Shorter than any common server keeps an idle connection, so a request seldom meets one that is being closed.
 const POOL_IDLE_TIMEOUT: Duration = Duration::from_millis(1500);
@@ -36,6 +37,7 @@ const CONNECTION_WINDOW: u32 = 1 << 30;
 pub(crate) struct Upstream {
     address: Connector,
     lines: PerLane<Arc<Pool>>,
+    outbox: Outbox,
     http1: PerLane<Client<Connector, Body>>,
     http2: PerLane<Client<Connector, Body>>,
 }
@@ -58,6 +60,7 @@ impl Upstream {
         http2.http2_initial_connection_window_size(CONNECTION_WINDOW);
         Self {
             lines: PerLane::default(),
+            outbox: Outbox::default(),
             http1: PerLane::new(|| http1.build(address.clone())),
             http2: PerLane::new(|| http2.build(address.clone())),
             address,
@@ -81,7 +84,7 @@ impl Upstream {
         if needs_hyper || !is_repeatable(&request) {
             return Box::pin(self.send_by_hyper(lane, request)).await;
         }
-        Ok(self.lines.get(lane).send(&self.address, request.into_parts().0).await?)
+        Ok(self.lines.get(lane).send(self, request.into_parts().0).await?)
     }
 
     pub(crate) async fn close_idle_regularly(&self) {
