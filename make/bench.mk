@@ -1,13 +1,15 @@
 # The benchmarks. Each is an example in tests/bench, with a target of its own. PARTS=NAME picks some of its parts.
 
+BENCHMARKS := bench-filter bench-realm bench-operator
 RUN_BENCH := PATH="$(CLUSTER)/bin:$$PATH" $(CARGO_TARGET_DIR)/release/examples
 
 .PHONY: bench bench-programs
 
-bench: bench-filter bench-realm bench-operator ## Measure release builds beside their peers; see docs/performance.md
+bench: $(BENCHMARKS) ## Measure release builds beside their peers; see docs/performance.md
 
 bench-programs: build-tools cluster-basics
-	cargo build --locked --release --workspace --bins --examples
+	cargo build --locked --release --workspace --bins $(BENCHMARKS:%=--example %)
+	$(SIDECAR)
 
 # The tests' oauth2-proxy is built without optimisation, which would flatter the filter.
 export ROLLCALL_BENCH_OAUTH2_PROXY := $(CACHE)/peers/bin/oauth2-proxy

@@ -8,6 +8,9 @@ CLUSTER := $(CACHE)/cluster
 HARNESS := $(CURDIR)/tests/cluster/harness
 PROGRAMS := rollcall rollcall-server rollcall-filter rollcall-operator
 GENERATE := PATH="$(CARGO_TARGET_DIR)/debug/examples:$(CLUSTER)/bin:$$PATH" deploy/generate
+# Puts the filter of the `sidecar` profile among the release build's programs.
+SIDECAR := cargo build --locked --profile sidecar --package rollcall-filter && \
+  install "$(CARGO_TARGET_DIR)/sidecar/rollcall-filter" "$(CARGO_TARGET_DIR)/release"
 # They all start at once, and take turns by what each would disturb.
 CLUSTER_TESTS := PATH="$(CLUSTER)/bin:$$PATH" ROLLCALL_TEST_FIXTURES="$(CLUSTER)" RUST_TEST_THREADS=64 \
   cargo test --locked --workspace --test cluster
@@ -17,6 +20,7 @@ CLUSTER_TESTS := PATH="$(CLUSTER)/bin:$$PATH" ROLLCALL_TEST_FIXTURES="$(CLUSTER)
 image: ## Write the image of all programs as an OCI archive: make image IMAGE=NAME:TAG ARCHIVE=FILE
 	.ci/install binutils build-essential ca-certificates jq libprotobuf-dev protobuf-compiler umoci
 	cargo build --locked --workspace --bins --profile $(PROFILE)
+	$(if $(filter release,$(PROFILE)),$(SIDECAR))
 	deploy/build-image "$(IMAGE)" "$(ARCHIVE)" $(PROGRAMS:%="$(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)/%") -- rollcall
 
 generator: build-tools cluster-basics

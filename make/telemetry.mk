@@ -30,7 +30,7 @@ prometheus:
 
 measure-telemetry: build-tools cluster-basics ## Measure the CPU time that telemetry costs a release build of the filter
 	.ci/install wrk
-	cargo build --locked --release --package rollcall-filter
+	cargo build --locked --profile sidecar --package rollcall-filter
 	cargo build --locked --workspace --bins --example telemetry-cost
 	PATH="$(CLUSTER)/bin:$$PATH" "$(CARGO_TARGET_DIR)/debug/examples/telemetry-cost" \
-	  "$(CARGO_TARGET_DIR)/release/rollcall-filter"
+	  "$(CARGO_TARGET_DIR)/sidecar/rollcall-filter"

@@ -33,6 +33,11 @@ pub fn memory(process: u32) -> u64 {
     status_bytes(process, "VmRSS:")
 }
 
+/// The part of [`memory`] that no other process could share: all but the pages of programs and libraries.
+pub fn own_memory(process: u32) -> u64 {
+    status_bytes(process, "RssAnon:")
+}
+
 /// The most that [`memory`] has been.
 pub fn peak_memory(process: u32) -> u64 {
     status_bytes(process, "VmHWM:")

@@ -165,3 +165,62 @@ impl AsyncWrite for Batched {
         Pin::new(&mut sender.writer).poll_shutdown(cx)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    use tokio::net::TcpListener;
+
+    use super::*;
+
+    async fn pair() -> (Batched, TcpStream) {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let near = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+        near.writable().await.unwrap();
+        (Outbox::default().batch(near), listener.accept().await.unwrap().0)
+    }
+
+    async fn all_of(mut stream: TcpStream) -> Vec<u8> {
+        let mut received = Vec::new();
+        stream.read_to_end(&mut received).await.unwrap();
+        received
+    }
+
+    #[tokio::test]
+    async fn a_held_write_leaves_even_if_its_connection_is_dropped() {
+        let (mut near, far) = pair().await;
+        near.write_all(b"last words").await.unwrap();
+        drop(near);
+        assert_eq!(all_of(far).await, b"last words");
+    }
+
+    #[tokio::test]
+    async fn held_and_direct_writes_keep_their_order() {
+        let (mut near, far) = pair().await;
+        let sizes = [1, MAX_HELD, MAX_HELD + 1, 7, 1 << 20, 300].into_iter().cycle();
+        let writes = Vec::from_iter((0..60u8).zip(sizes).map(|(number, size)| vec![number; size]));
+        let write_all = async {
+            for write in &writes {
+                near.write_all(write).await.unwrap();
+            }
+            near.shutdown().await.unwrap();
+        };
+        assert!(tokio::join!(write_all, all_of(far)).1 == writes.concat());
+    }
+
+    #[tokio::test]
+    async fn what_a_full_socket_left_over_is_sent_while_its_owner_only_reads() {
+        let ((mut near, mut far), mut written) = (pair().await, 0);
+        while lock(&near.sender).held.is_empty() || lock(&near.sender).is_posted {
+            if !lock(&near.sender).is_posted {
+                written += near.write(&[0; MAX_HELD]).await.unwrap();
+            }
+            tokio::task::yield_now().await;
+        }
+        let answer = async {
+            far.read_exact(&mut vec![0; written]).await.unwrap();
+            far.write_u8(7).await.unwrap();
+        };
+        assert_eq!(tokio::join!(near.read_u8(), answer).0.unwrap(), 7);
+    }
+}

@@ -3,7 +3,9 @@
 use std::process::Command;
 use std::time::Duration;
 
-use rollcall_tests::measure::{LOAD_CORE, SUBJECT_CORE, Samples, figure, goal, heading, megabytes, peak_memory, pin};
+use rollcall_tests::measure::{
+    LOAD_CORE, SUBJECT_CORE, Samples, figure, goal, heading, megabytes, own_memory, peak_memory, pin,
+};
 use rollcall_tests::{Process, cpu_time, free_port};
 
 use crate::load::{self, BROWSER_HEADERS, Caller, Exchange};
@@ -91,6 +93,7 @@ pub async fn compare(stage: &mut Stage) {
     figure("Filter, a browser's headers", browser.beside(nginx_browser));
     let peak = megabytes(peak_memory(filter.process).max(peak_memory(threads.process)));
     goal("Filter's memory at its peak", format!("{peak:.1} MB"), "20 MB", peak <= 20.0);
+    figure("Not shared with other filters, at the end", format!("{:.1} MB", megabytes(own_memory(filter.process))));
     figure("oauth2-proxy's memory at its peak", format!("{:.1} MB", megabytes(peak_memory(oauth2.process))));
 }
 
