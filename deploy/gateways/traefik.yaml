@@ -3,7 +3,11 @@ http:
   routers:
     wiki:
       rule: Host(`wiki.example.com`)
-      middlewares: [wiki-rollcall]
+      middlewares: [wiki-rollcall, no-upgrade]
+      service: wiki
+    wiki-sockets:
+      rule: Host(`wiki.example.com`) && !PathPrefix(`/.rollcall/`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
+      middlewares: [wiki-rollcall, websocket-only]
       service: wiki
     wiki-pages:
       rule: Host(`wiki.example.com`) && PathPrefix(`/.rollcall/`)
@@ -25,6 +29,14 @@ http:
           # The app's own cookies and credentials, without Rollcall's.
           - Cookie
           - Authorization
+    # After an upgrade to HTTP/2, which Traefik 3.6 would pass on, further requests would not be checked.
+    no-upgrade:
+      headers:
+        customRequestHeaders: {Upgrade: ""}
+    # Drops any further Upgrade line.
+    websocket-only:
+      headers:
+        customRequestHeaders: {Upgrade: websocket}
   services:
     wiki:
       loadBalancer:
