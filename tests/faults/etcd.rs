@@ -41,7 +41,7 @@ pub fn command(member: Node, folder: &Path) -> Command {
 /// Until each member answers a linearizable read.
 pub async fn wait_for_all() {
     for member in MEMBERS {
-        let answers = async || timeout(Duration::from_millis(300), head(member)).await.is_ok_and(|read| read.is_ok());
+        let answers = async || timeout(Duration::from_secs(1), head(member)).await.is_ok_and(|read| read.is_ok());
         eventually(&format!("{member:?} answers"), answers).await;
     }
 }

@@ -27,11 +27,14 @@ pub fn isolated(name: &str, work: impl Future<Output = ()>) {
     let scratch = TempDir::new().unwrap();
     // Ahead of builds and other work, since some guarantees are about time.
     let mut command = Command::new("nice");
-    command.args(["-n", "-10", "setpriv", "--pdeathsig=KILL"]);
+    command.args(["-n", "-15", "setpriv", "--pdeathsig=KILL"]);
     command.args(["unshare", "--net", "--pid", "--mount-proc", "--kill-child"]);
     command.arg(std::env::current_exe().unwrap()).args(["--exact", name, "--nocapture", "--quiet"]);
     let status = command.env(INSIDE, "1").env("TMPDIR", scratch.path()).status().unwrap();
-    assert!(status.success() && scratch.path().join("passed").exists(), "see above; this suite needs root");
+    assert!(
+        status.success() && scratch.path().join("passed").exists(),
+        "it failed in its namespaces, which need root; see above"
+    );
 }
 
 async fn build() {

@@ -16,7 +16,7 @@ use crate::plan::{self, ROUNDS_IN_A_PASS};
 use crate::workload::{self, Workload};
 use crate::{nemesis, network};
 
-const CALM_AT_FIRST: Duration = Duration::from_secs(2);
+const CALM_AT_FIRST: Duration = Duration::from_secs(1);
 const LONGEST_PASS: Duration = Duration::from_secs(180);
 const VIOLATIONS_SHOWN: usize = 20;
 

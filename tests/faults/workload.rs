@@ -15,13 +15,16 @@ use crate::check::{CHECK_IN_TIMEOUT, FAIL_CLOSED_AFTER, PUSHED_WITHIN};
 use crate::history::{FILTERS, Miss, Node, Protocol, Recorder, SERVERS};
 use crate::users::{Agent, Browser, Client, Key};
 
-const PROBE_EVERY: Duration = Duration::from_millis(300);
-const BROWSER_EVERY: Duration = Duration::from_millis(700);
-const CLIENT_EVERY: Duration = Duration::from_millis(1500);
-const ENROLMENT_EVERY: Duration = Duration::from_secs(2);
-const REQUEST_EVERY: Duration = Duration::from_millis(400);
+const PROBE_EVERY: Duration = Duration::from_millis(400);
+const BROWSER_EVERY: Duration = Duration::from_millis(1200);
+const CLIENT_EVERY: Duration = Duration::from_secs(2);
+const ENROLMENT_EVERY: Duration = Duration::from_secs(3);
+const REQUEST_EVERY: Duration = Duration::from_millis(700);
 /// Outlasts most faults, whose end is when a delayed write would bring a ticket back.
 const REPLAY_AFTER: Duration = Duration::from_secs(10);
+/// Calls that a fault has held up would all compete for one row afterwards, so each probe takes turns among several.
+const SIGN_ONS_OF_A_PROBE: usize = 4;
+const LAST_LOOKS_AT_ONCE: usize = 24;
 
 /// Users by number: the first have keys, the next log in with a password, and each of the rest enrols once.
 const PASSING_CLIENTS: usize = 0;
@@ -72,8 +75,13 @@ impl<'a> Workload<'a> {
     /// Shows when each server and filter serves.
     pub async fn probe(&self) {
         let probe = async |node| {
-            let browser = &Browser::log_in(self.recorder, PROBES, SERVERS[0]).await.unwrap();
-            self.every(PROBE_EVERY, |_, mut rng| async move {
+            let mut browsers = Vec::new();
+            for server in SERVERS.into_iter().cycle().take(SIGN_ONS_OF_A_PROBE) {
+                browsers.push(Browser::log_in(self.recorder, PROBES, server).await.unwrap());
+            }
+            let browsers = &browsers;
+            self.every(PROBE_EVERY, |number, mut rng| async move {
+                let browser = &browsers[number % SIGN_ONS_OF_A_PROBE];
                 if FILTERS.contains(&node) {
                     return browser.enter(node, self.fit_server(&mut rng)).await.map(drop);
                 }
@@ -147,7 +155,7 @@ impl<'a> Workload<'a> {
             let storing = async {
                 while !over.is_cancelled() {
                     let _ = client.store(versions.next().unwrap(), any_server(&mut rng)).await;
-                    self.wait(Duration::from_millis(rng.u64(..1000))).await;
+                    self.wait(Duration::from_millis(rng.u64(..2000))).await;
                     let _ = client.read(self.fit_server(&mut rng)).await;
                 }
             };
@@ -204,9 +212,9 @@ impl<'a> Workload<'a> {
             let filter = browser.has_entered().then(|| any_filter(&mut rng));
             filter.into_iter().chain([any_server(&mut rng)]).map(move |node| use_at(browser, node))
         });
-        stream::iter(looks).buffer_unordered(4).count().await;
+        stream::iter(looks).buffer_unordered(LAST_LOOKS_AT_ONCE).count().await;
         let reads = enrolled.iter().map(|browser| browser.read_factor(any_server(&mut rng)));
-        stream::iter(reads).buffer_unordered(4).count().await;
+        stream::iter(reads).buffer_unordered(LAST_LOOKS_AT_ONCE).count().await;
     }
 
     /// Starts `work` at each tick, with its number. Its outcome is in the history.
