@@ -49,6 +49,22 @@ async fn a_filter_that_is_cut_off_fails_closed_and_recovers_unaided() {
 }
 
 #[tokio::test]
+async fn a_request_that_waits_while_the_filter_closes_and_opens_is_not_told_to_log_in() {
+    let mut site = Site::with(|app| proxy(app).fail_closed_after = Duration::from_secs(5)).await;
+    let alice = site.log_in("alice").await;
+    // The new filter lists her pass, and must still ask who she is.
+    let relay = behind_relay(&mut site).await;
+    relay.cut();
+    let outage = async {
+        site.filter.process.wait_for_output("so the filter is closed").await;
+        relay.mend();
+    };
+    let (status, ()) = tokio::join!(alice.status("/notes"), outage);
+    assert_eq!(status, 503);
+    wait_for_status(&alice, "/notes", 200).await;
+}
+
+#[tokio::test]
 async fn known_users_are_served_from_memory_and_nobody_is_told_that_a_logout_worked() {
     let mut site = Site::start().await;
     let alice = site.log_in("alice").await;

@@ -79,9 +79,7 @@ impl Filter {
 
     /// Who holds a pass. A server is asked once for each version of the identity and each period of the cache.
     pub(crate) async fn holder(self: &Arc<Self>, pass: &Pass, config: &Arc<Config>) -> Result<Arc<Holder>, Refusal> {
-        if pass.seat.is_vacated() {
-            return Err(Refusal::NotSignedOn);
-        }
+        pass.seat.check_held()?;
         pass.seat.note_use(&config.settings.identity_cache);
         if let Some(holder) = cached(&pass.seat, config) {
             return Ok(holder);

@@ -135,7 +135,8 @@ impl Follower {
     async fn take(&mut self, reply: Option<WatchResponse>) -> Result<(), Error> {
         let reply = reply.ok_or_else(|| Error::Unavailable("etcd closed the watch".into()))?;
         if reply.canceled() || reply.compact_revision() > 0 {
-            return Err(Error::Unusable(format!("etcd cancelled the watch: {}", reply.cancel_reason())));
+            let reason = if reply.compact_revision() > 0 { "its history was compacted" } else { reply.cancel_reason() };
+            return Err(Error::Unusable(format!("etcd cancelled the watch: {reason}")));
         }
         let mut changes = Vec::new();
         for (event, stored) in reply.events().iter().filter_map(|event| Some((event, event.kv()?))) {

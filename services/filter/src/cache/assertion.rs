@@ -99,9 +99,8 @@ impl Filter {
             return token.value.clone();
         }
         let token = tokio::spawn(fetch()).await.ok().and_then(Result::ok).ok_or(Refusal::RealmUnreachable)??;
-        if pass.seat.is_vacated() {
-            Err(Refusal::NotSignedOn)
-        } else if token.is_younger_than(AssertionSettings::usable_for) {
+        pass.seat.check_held()?;
+        if token.is_younger_than(AssertionSettings::usable_for) {
             token.value.clone()
         } else {
             Err(Refusal::RealmUnreachable)

@@ -87,8 +87,7 @@ impl Mirror {
     pub(super) fn expire(&mut self, roster: &Roster, now: Timestamp) -> bool {
         let expired = now >= roster.fresh_until() && self.replica.expire(now, Duration::ZERO);
         if expired {
-            roster.keep_only(self.replica.list());
-            roster.wake_bystanders();
+            roster.close();
         }
         expired
     }

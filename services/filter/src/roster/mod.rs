@@ -105,7 +105,7 @@ impl Roster {
         self.wake_bystanders();
     }
 
-    pub(crate) fn wake_bystanders(&self) {
+    fn wake_bystanders(&self) {
         self.bystanders.iter().for_each(|seat| seat.announce());
     }
 
@@ -129,6 +129,13 @@ impl Roster {
             shard.extract_if(|member, _| list.version(member).is_none()).for_each(|(_, entry)| entry.vacate());
             shard.shrink_to_fit();
         }
+    }
+
+    /// Unlists everybody, because nobody vouches for the list any more.
+    pub(crate) fn close(&self) {
+        self.for_each_seat(|_, seat| seat.mark_out_of_sync());
+        self.keep_only(&AllowList::default());
+        self.wake_bystanders();
     }
 
     fn for_each_seat(&self, mut visit: impl FnMut(Member, &Seat)) {

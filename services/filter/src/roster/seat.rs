@@ -9,6 +9,7 @@ use tokio::sync::{Mutex, Notify};
 
 use crate::cache::{Stay, Tokens};
 use crate::holder::Holder;
+use crate::refusal::Refusal;
 
 #[derive(Default)]
 pub(crate) struct Seat {
@@ -21,6 +22,8 @@ pub(crate) struct Seat {
     pub logins: std::sync::OnceLock<Box<crate::http::own_login::Logins>>,
     version: AtomicU64,
     vacated: AtomicBool,
+    /// The filter closed, which says nothing about the sign-on.
+    out_of_sync: AtomicBool,
     active: AtomicBool,
     changed: Notify,
 }
@@ -37,6 +40,14 @@ impl Seat {
     /// A seat is never taken again: a member that returns to the list gets a new one.
     pub(crate) fn is_vacated(&self) -> bool {
         self.vacated.load(Ordering::Acquire)
+    }
+
+    /// Once it is vacated, the reason.
+    pub(crate) fn check_held(&self) -> Result<(), Refusal> {
+        if !self.is_vacated() {
+            return Ok(());
+        }
+        Err(if self.out_of_sync.load(Ordering::Acquire) { Refusal::OutOfSync } else { Refusal::NotSignedOn })
     }
 
     /// Resolves at the first change, after this call, to the member or to the settings.
@@ -58,6 +69,10 @@ impl Seat {
     pub(super) fn set_version(&self, version: u64) {
         self.version.store(version, Ordering::Release);
         self.announce();
+    }
+
+    pub(super) fn mark_out_of_sync(&self) {
+        self.out_of_sync.store(true, Ordering::Release);
     }
 
     pub(super) fn vacate(&self) {
