@@ -2,7 +2,7 @@ use std::net::IpAddr;
 
 use http::Method;
 use rollcall_store::Store;
-use rollcall_tests::{Answer, PASSWORD, Realm, Visitor, eventually, settings};
+use rollcall_tests::{Answer, PASSWORD, Realm, Visitor, eventually, measure, settings};
 use rustix::process::{Pid, Resource, Rlimit, prlimit};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -89,6 +89,19 @@ async fn one_address_cannot_spray_many_accounts() {
     }
     assert_eq!(try_password(&realm, 0, &sprayer, "alice", PASSWORD).await.status, 429);
     assert_eq!(try_password(&realm, 0, &Visitor::new(), "alice", PASSWORD).await.status, 303);
+}
+
+#[tokio::test]
+async fn password_checks_give_their_memory_back() {
+    const ONE_CHECK: u64 = 19 << 20;
+    let realm = Realm::start().await;
+    let held = || measure::memory(realm.servers[0].process.as_ref().unwrap().id());
+    realm.visitor("alice").await;
+    let before = held();
+    for _ in 0..12 {
+        realm.visitor("alice").await;
+    }
+    assert!(held() < before + ONE_CHECK, "{before} bytes have become {}", held());
 }
 
 #[tokio::test]

@@ -1,5 +1,6 @@
 //! Who a realm's users are: identity stores, the users file, and password checking.
 
+mod argon2id;
 mod built_in;
 pub mod conformance;
 mod context;

@@ -1,11 +1,12 @@
 //! The password hashes that a store may hold, and what each may cost.
 
-use argon2::{Argon2, PasswordHasher, PasswordVerifier};
+use argon2::PasswordVerifier;
 use pbkdf2::Pbkdf2;
 use pbkdf2::mcf::PasswordHashRef;
 use rollcall_protocol::crypto::{self, SecretText};
 use sha_crypt::ShaCrypt;
 
+use crate::argon2id;
 use crate::weak_hash::WeakHash;
 
 /// sha-crypt's work grows with the square of the password's length.
@@ -41,7 +42,7 @@ pub(crate) enum PasswordHash {
 
 /// argon2id with 19 MiB and two passes, and a fresh salt.
 pub fn hash_password(password: &str) -> SecretText {
-    let hash = Argon2::default().hash_password_with_salt(password.as_bytes(), &crypto::random::<16>());
+    let hash = argon2id::hash(password.as_bytes(), &crypto::random::<16>());
     // Only a password of gigabytes fails, and an empty hash matches nothing.
     hash.map(|hash| hash.to_string()).unwrap_or_default().into()
 }
@@ -83,7 +84,7 @@ impl PasswordHash {
 
     pub(crate) fn matches(&self, password: &[u8]) -> bool {
         match self {
-            Self::Argon2 { hash, .. } => Argon2::default().verify_password(password, &**hash).is_ok(),
+            Self::Argon2 { hash, .. } => argon2id::matches(password, hash),
             Self::Weak(hash) => hash.matches(password),
             Self::Bcrypt(hash) => bcrypt::verify(password, hash.expose()).unwrap_or(false),
             Self::ShaCrypt(hash) => ShaCrypt::default().verify_password(password, hash.expose()).is_ok(),
