@@ -33,6 +33,12 @@ impl Keycloak {
         Self { url: format!("http://127.0.0.1:{port}"), process: Process::spawn(command.process_group(0)) }
     }
 
+    /// `process` is only the script that waits for this one.
+    pub fn java_id(&self) -> u32 {
+        let children = std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.process.id())).unwrap();
+        children.trim().parse().expect("kc.sh does not have Java as its only child")
+    }
+
     async fn admin_token(&self) -> Option<String> {
         let form =
             [("grant_type", "password"), ("client_id", "admin-cli"), ("username", "admin"), ("password", PASSWORD)];

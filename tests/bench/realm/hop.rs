@@ -24,7 +24,7 @@ pub async fn run() {
     let keycloak = Keycloak::spawn(("JAVA_OPTS_APPEND", "-XX:ActiveProcessorCount=1"));
     let theirs = configure(&keycloak).await;
     theirs.hops(warm_up, WITH_PASSWORDS).await;
-    pin(SUBJECT_CORE, keycloak.process.id());
+    pin(SUBJECT_CORE, keycloak.java_id());
 
     // Children inherit the core.
     pin(SUBJECT_CORE, std::process::id());
@@ -33,9 +33,9 @@ pub async fn run() {
     let ours = Provider::of_realm(&mut realm).await;
     ours.hops(warm_up, WITH_PASSWORDS).await;
 
-    compare((&realm, &ours), (&keycloak, &theirs), WITH_PASSWORDS, 1000).await;
-    compare((&realm, &ours), (&keycloak, &theirs), 1, 200).await;
-    let ids = [keycloak.process.id(), server_ids(&realm)[0], realm.etcd.members[0].id()];
+    compare((&realm, &ours), (&keycloak, &theirs), WITH_PASSWORDS, 640).await;
+    compare((&realm, &ours), (&keycloak, &theirs), 1, 150).await;
+    let ids = [keycloak.java_id(), server_ids(&realm)[0], realm.etcd.members[0].id()];
     let [peer, server, etcd] = ids.map(|id| megabytes(memory(id)));
     figure("Keycloak's memory", format!("{peer:.0} MB"));
     for (what, own) in [("The server's memory", server), ("The same with etcd's", server + etcd)] {
@@ -100,7 +100,7 @@ async fn configure(keycloak: &Keycloak) -> Provider {
 
 /// In seconds. Unlike `cpu_time`, it counts the threads that have ended, of which Java has many.
 fn java_cpu(keycloak: &Keycloak) -> f64 {
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", keycloak.process.id())).unwrap();
-    let (_, fields) = stat.split_once(" (java) ").expect("kc.sh has not become Java");
+    let stat = std::fs::read_to_string(format!("/proc/{}/stat", keycloak.java_id())).unwrap();
+    let (_, fields) = stat.split_once(" (java) ").unwrap();
     fields.split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / TICKS_A_SECOND).sum()
 }
