@@ -11,8 +11,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use hyper_util::service::TowerToHyperService;
-use rollcall_runtime::http::{HANDSHAKE_TIMEOUT, serve_connection};
-use rollcall_runtime::listen;
+use rollcall_runtime::http::serve_connection;
+use rollcall_runtime::{listen, strangers};
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio_rustls::TlsAcceptor;
@@ -59,7 +59,7 @@ pub async fn serve(listener: TcpListener, tls: Tls, cluster: Cluster, options: O
         let (acceptor, service, stop) = (tls.borrow().clone(), service.clone(), stop.clone());
         async move {
             if let Some(acceptor) = acceptor
-                && let Ok(Ok(stream)) = tokio::time::timeout(HANDSHAKE_TIMEOUT, acceptor.accept(stream)).await
+                && let Ok(Ok(stream)) = strangers::handshake(acceptor.accept(stream)).await
             {
                 serve_connection(stream, service, &stop).await;
             }

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use rollcall_runtime::listen::accept;
+use rollcall_runtime::strangers;
 use rollcall_tunnel::Dialer;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, copy, copy_bidirectional};
 use tokio::net::{TcpListener, TcpStream};
@@ -112,6 +113,7 @@ impl Route {
                 format!("refused {peer}, which is another OS user's or closed at once"),
             ));
         }
+        strangers::vouch();
         // Either side may leave abruptly, and its program says so itself.
         let _ = copy_bidirectional(&mut local, &mut self.dial().await?).await;
         Ok(())

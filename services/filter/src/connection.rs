@@ -9,7 +9,7 @@ use rollcall_protocol::crypto::Key;
 use rollcall_protocol::list::Member;
 use rollcall_protocol::token::{Carrier, SessionToken};
 use rollcall_runtime::http::HANDSHAKE_TIMEOUT;
-use rollcall_runtime::{proxy_protocol, seldom};
+use rollcall_runtime::{proxy_protocol, seldom, strangers};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
@@ -80,7 +80,7 @@ impl Connection {
                 Ok(())
             }
             Port::Main if let Some(tls) = &self.filter.tls => {
-                let stream = tokio::time::timeout(HANDSHAKE_TIMEOUT, Box::pin(tls.accept(stream))).await??;
+                let stream = strangers::handshake(Box::pin(tls.accept(stream))).await??;
                 Box::pin(http::serve(self, None, stream)).await;
                 Ok(())
             }

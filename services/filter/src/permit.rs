@@ -8,7 +8,7 @@ use std::time::Duration;
 use http::HeaderValue;
 use rollcall_protocol::settings::ProxyTickets;
 use rollcall_protocol::time::Timestamp;
-use rollcall_runtime::clock;
+use rollcall_runtime::{clock, strangers};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_util::io::{InspectReader, InspectWriter};
 
@@ -83,6 +83,9 @@ impl Permit {
         };
         let (holder, holds_for) = permit.judge(config).await?;
         permit.grounds.until = now + holds_for;
+        if !matches!(permit.basis, Basis::Public(_)) {
+            strangers::vouch();
+        }
         if let Basis::Pass(pass) = &permit.basis {
             permit._occupancy = Some(pass.seat.stay.occupy());
             if config.proxy.assertion.is_some() && permit.scope.uri.is_some() {

@@ -12,6 +12,8 @@ use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_util::sync::CancellationToken;
 
+use crate::strangers::Meter;
+
 /// The request line and headers together. Past it the answer is 431.
 pub const MAX_HEAD_BYTES: usize = 64 * 1024;
 /// For a TLS handshake, a PROXY header, or a connection's first request to arrive.
@@ -48,8 +50,8 @@ where
     I: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     S: Service<Request<Incoming>, Response = Response<B>>,
     S::Future: Send + 'static,
-    S::Error: Into<BoxError>,
-    B: http_body::Body + Send + 'static,
+    S::Error: Into<BoxError> + 'static,
+    B: http_body::Body + Unpin + Send + 'static,
     B::Data: Send,
     B::Error: Into<BoxError>,
 {
@@ -63,9 +65,10 @@ where
         .keep_alive_interval(Duration::from_secs(30));
 
     let (drain, requests) = (drain.into(), AtomicU64::new(0));
+    let meter = Meter::of_current_connection();
     let service = service_fn(|request| {
         requests.fetch_add(1, Ordering::Relaxed);
-        service.call(request)
+        meter.request(&request).until_sent(service.call(request))
     });
     let silent = async {
         tokio::time::sleep(HANDSHAKE_TIMEOUT).await;
@@ -73,7 +76,7 @@ where
             std::future::pending::<()>().await;
         }
     };
-    let mut connection = pin!(builder.serve_connection_with_upgrades(TokioIo::new(io), service));
+    let mut connection = pin!(builder.serve_connection_with_upgrades(TokioIo::new(meter.io(io)), service));
     let outcome = tokio::select! {
         biased;
         outcome = connection.as_mut() => outcome,

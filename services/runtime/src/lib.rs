@@ -4,9 +4,11 @@ pub mod clock;
 pub mod http;
 pub mod listen;
 pub mod logging;
+mod memory;
 pub mod proxy_protocol;
 mod seldom;
 pub mod shutdown;
+pub mod strangers;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

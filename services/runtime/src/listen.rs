@@ -6,19 +6,21 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use futures::FutureExt;
 use rollcall_protocol::origin::is_loopback_host;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::clock;
+use crate::{clock, strangers};
 
-/// The most connections that one listener serves at once. Further ones wait in the kernel's queue.
+/// The most connections that one listener serves at once. Quiet strangers make way for further ones, or those wait.
 pub const MAX_CONNECTIONS: usize = 8192;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const RETRY_PAUSE: Duration = Duration::from_millis(100);
 const CROWDED_FOR: Duration = Duration::from_secs(30);
 
 /// By the steady clock.
@@ -69,26 +71,36 @@ pub async fn accept<F>(
     F: Future<Output = ()> + Send + 'static,
 {
     let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-    let next = || async { (slots.clone().acquire_owned().await, listener.accept().await) };
-    while let Some((slot, accepted)) = stop.run_until_cancelled(next()).await {
+    let port = listener.local_addr().map_or(0, |address| address.port());
+    let next = || async { (listener.accept().await, free_slot(&slots, port).await) };
+    while let Some((accepted, slot)) = stop.run_until_cancelled(next()).await {
         match accepted {
             Ok((stream, peer)) => {
                 if slots.available_permits() < MAX_CONNECTIONS / 4 {
                     note_crowding();
                 }
                 tune(&stream);
-                let served = serve(stream, SocketAddr::new(peer.ip().to_canonical(), peer.port()));
-                tasks.spawn(async move {
-                    served.await;
-                    drop(slot);
-                });
+                let peer = SocketAddr::new(peer.ip().to_canonical(), peer.port());
+                strangers::spawn(tasks, port, peer.ip(), serve(stream, peer).map(move |()| drop(slot)));
             }
             Err(error) => {
                 // Usually the limit on open files, which passes as connections close.
                 note_crowding();
+                strangers::make_way(port);
                 tracing::warn!(%error, "cannot accept a connection");
-                tokio::time::sleep(Duration::from_millis(100)).await;
+                tokio::time::sleep(RETRY_PAUSE).await;
             }
+        }
+    }
+}
+
+async fn free_slot(slots: &Arc<Semaphore>, port: u16) -> OwnedSemaphorePermit {
+    loop {
+        if slots.available_permits() == 0 {
+            strangers::make_way(port);
+        }
+        if let Ok(Ok(slot)) = tokio::time::timeout(RETRY_PAUSE, slots.clone().acquire_owned()).await {
+            return slot;
         }
     }
 }

@@ -8,6 +8,7 @@ use rollcall_protocol::address::TrustedProxies;
 use tokio::io::{AsyncRead, AsyncReadExt};
 
 use crate::http::HANDSHAKE_TIMEOUT;
+use crate::strangers;
 
 const MAX_V1_BYTES: usize = 107;
 const MAX_V2_BYTES: usize = 4096;
@@ -22,7 +23,9 @@ pub async fn client(
         return Ok(peer);
     }
     let source = tokio::time::timeout(HANDSHAKE_TIMEOUT, read_source(stream)).await??;
-    Ok(source.unwrap_or(peer).to_canonical())
+    let client = source.unwrap_or(peer).to_canonical();
+    strangers::attribute_to(client);
+    Ok(client)
 }
 
 /// Reads the header and not a byte more. `None` is the proxy speaking for itself, as in a health check.

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Extension;
+use futures::FutureExt;
 use hyper::service::{Service, service_fn};
 use hyper_util::service::TowerToHyperService;
 use rollcall_pki::{Validity, filter_app};
-use rollcall_runtime::http::{Drain, HANDSHAKE_TIMEOUT, serve_connection};
+use rollcall_runtime::http::{Drain, serve_connection};
 use rollcall_runtime::listen::accept;
-use rollcall_runtime::{clock, proxy_protocol};
+use rollcall_runtime::{clock, proxy_protocol, strangers};
 use rustls::ServerConfig;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
@@ -68,11 +69,17 @@ pub(crate) async fn control(server: &Arc<Server>, listener: TcpListener, tasks: 
         let stream = handshake(tls, stream).await?;
         let certificate = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
         let app = certificate.and_then(|der| filter_app(der));
+        if app.is_some() {
+            strangers::vouch();
+        }
         // A connection ends with its certificate.
         let validity = certificate.and_then(|der| Validity::of_der(der).ok());
         let lifetime = validity.map_or(ENROLMENT_TIME, |validity| validity.not_after.since(clock::now()));
         let service = TowerToHyperService::new(control::service(server.clone(), app, peer));
-        let service = service_fn(|request| control_span(&request).cover(service.call(request)));
+        let service = service_fn(|request| {
+            let message = strangers::hold(control::MAX_ENROLMENT_BYTES);
+            control_span(&request).cover(service.call(request)).inspect(move |_| drop(message))
+        });
         let _ = timeout(lifetime, serve_connection(stream, service, Drain::only_on(&server.stop))).await;
         Ok(())
     };
@@ -90,7 +97,7 @@ pub(crate) async fn health(server: &Arc<Server>, listener: Option<TcpListener>, 
 }
 
 async fn handshake(config: Arc<ServerConfig>, stream: TcpStream) -> io::Result<TlsStream<TcpStream>> {
-    timeout(HANDSHAKE_TIMEOUT, TlsAcceptor::from(config).accept(stream)).await?
+    strangers::handshake(TlsAcceptor::from(config).accept(stream)).await?
 }
 
 async fn noted(connection: impl Future<Output = io::Result<()>>) {

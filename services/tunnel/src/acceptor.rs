@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rollcall_protocol::crypto::{self, Key};
 use rollcall_runtime::http::HANDSHAKE_TIMEOUT;
+use rollcall_runtime::strangers;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
@@ -44,7 +45,7 @@ impl Acceptor {
             stream.read_exact(&mut proof).await?;
             Ok(Hello { stream, proof, binding, token: String::from_utf8(token).map_err(io::Error::other)? })
         };
-        tokio::time::timeout(HANDSHAKE_TIMEOUT, hello).await?
+        strangers::handshake(hello).await?
     }
 }
 

@@ -9,7 +9,7 @@ use rollcall_protocol::settings::AppSettings;
 use rollcall_protocol::sign_on::{Session, Verdict, is_recent, judge};
 use rollcall_protocol::stored::{PendingSignOn, SignOn};
 use rollcall_protocol::token::{Carrier, SessionToken};
-use rollcall_runtime::clock;
+use rollcall_runtime::{clock, strangers};
 use rollcall_telemetry::audit::{Event, Kind, Outcome as Went};
 
 use super::admin::Admin;
@@ -34,6 +34,7 @@ pub(super) async fn serve(visit: Visit, envelope: Envelope) -> Result<Envelope, 
         Some(row) => open(visit.realm.session(id, &row.sign_on), &envelope)?,
         None => confirm(&visit, id, &envelope).await?,
     };
+    strangers::vouch();
     let outcome = act(&visit, id, &request).await;
     if let Some(action) = &request.action {
         note(&visit, id, row.as_ref().map(|row| &*row.sign_on), action, &outcome);

@@ -33,6 +33,8 @@ use crate::turns::network;
 
 pub(crate) const TICKET_PURPOSE: &str = "login ticket";
 const MAX_MESSAGE_BYTES: usize = 256 * 1024;
+/// Of any message from a caller without a certificate.
+pub(crate) const MAX_ENROLMENT_BYTES: usize = 32 * 1024;
 const CHECK_INS_AT_ONCE: usize = 256;
 const MAX_DENIALS_IN_REPORT: usize = 64;
 
@@ -43,7 +45,8 @@ pub(crate) struct Connection {
 }
 
 pub(crate) fn service(server: Arc<Server>, app: Option<AppId>, peer: IpAddr) -> ControlServer<Connection> {
-    ControlServer::new(Connection { server, app, peer }).max_decoding_message_size(MAX_MESSAGE_BYTES)
+    let limit = if app.is_some() { MAX_MESSAGE_BYTES } else { MAX_ENROLMENT_BYTES };
+    ControlServer::new(Connection { server, app, peer }).max_decoding_message_size(limit)
 }
 
 type Reply<T> = Result<Response<T>, Status>;

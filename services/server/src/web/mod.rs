@@ -16,6 +16,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::body::HttpBody;
 use axum::extract::{DefaultBodyLimit, Request, State};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
@@ -23,6 +24,7 @@ use axum::routing::get;
 use http::{StatusCode, header};
 use rollcall_pages::{Language, Notice, Presentation, t};
 use rollcall_protocol::sign_on::MAX_REQUEST_BYTES;
+use rollcall_runtime::strangers;
 pub(crate) use share::link as sharing_link;
 pub(crate) use visit::{Fields, Visit};
 
@@ -30,6 +32,8 @@ use crate::server::{Failure, Server};
 
 /// For a request's body to arrive and its answer to be made.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+/// How much larger a form, or a message of XML or protobuf, can be once it is parsed.
+const PARSED_GROWTH: usize = 24;
 
 pub(crate) type Page = http::Response<String>;
 pub(crate) type Outcome = Result<Page, Stop>;
@@ -78,12 +82,12 @@ async fn presented(State(server): State<Arc<Server>>, request: Request, next: Ne
 }
 
 async fn within_limits(State(server): State<Arc<Server>>, request: Request, next: Next) -> Response {
-    let length =
-        request.headers().get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
-    let notice = if length.is_some_and(|length| length > MAX_REQUEST_BYTES as u64) {
+    let length = request.body().size_hint().upper().unwrap_or(MAX_REQUEST_BYTES as u64);
+    let notice = if length > MAX_REQUEST_BYTES as u64 {
         let limit = t!("This server takes at most {limit} bytes in a request.", limit = MAX_REQUEST_BYTES);
         Notice::new(StatusCode::PAYLOAD_TOO_LARGE, "That is too large").text(limit)
     } else {
+        let _parsed = strangers::hold(PARSED_GROWTH * (length as usize + request.uri().query().map_or(0, str::len)));
         match tokio::time::timeout(REQUEST_TIMEOUT, next.run(request)).await {
             Ok(response) => return response,
             Err(_) => Notice::new(StatusCode::REQUEST_TIMEOUT, "That took too long").text("Try again."),

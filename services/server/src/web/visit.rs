@@ -15,7 +15,7 @@ use rollcall_protocol::ids::SignOnId;
 use rollcall_protocol::kiosks::rests_on_address;
 use rollcall_protocol::origin::is_same_origin;
 use rollcall_protocol::time::Timestamp;
-use rollcall_runtime::clock;
+use rollcall_runtime::{clock, strangers};
 
 use super::{Page, Stop, explain};
 use crate::listen::{Chain, Peer};
@@ -137,7 +137,7 @@ impl Visit {
         let Some(&id) = self.held_sign_ons().first() else { return Ok(None) };
         match self.server.live(id).await {
             Err(Failure::Ended) => Ok(None),
-            outcome => outcome.map(Some).map_err(|failure| self.failed(failure)),
+            outcome => outcome.inspect(|_| strangers::vouch()).map(Some).map_err(|failure| self.failed(failure)),
         }
     }
 

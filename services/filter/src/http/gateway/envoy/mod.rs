@@ -7,6 +7,7 @@ use http::header::{AUTHORIZATION, COOKIE};
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Request, Response};
 use hyper::body::Incoming;
+use rollcall_runtime::strangers;
 use tonic::Code;
 use tonic::server::Grpc;
 use tonic_prost::ProstCodec;
@@ -33,6 +34,7 @@ impl Session {
             let (session, asked) = (self.clone(), check.into_inner().attributes.and_then(|it| it.request?.http));
             async move { Ok(tonic::Response::new(session.check_for_envoy(asked.unwrap_or_default()).await)) }
         });
+        let _message = strangers::hold(MAX_CHECK_BYTES);
         Grpc::new(ProstCodec::default()).max_decoding_message_size(MAX_CHECK_BYTES).unary(check, call).await
     }
 
