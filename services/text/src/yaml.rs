@@ -10,6 +10,7 @@ use crate::node::{Entry, Node, Typed, Value};
 
 const MAX_DOCUMENTS: usize = 4096;
 const MAX_NODES: usize = 500_000;
+const MAX_REPEATED: usize = MAX_NODES / 4;
 const MAX_DEPTH: usize = 48;
 
 /// The documents of a text, without the empty ones.
@@ -21,7 +22,7 @@ pub fn documents(text: &str) -> Result<Vec<Node>, Mistake> {
         leading_zero_numbers_as_strings: true,
         reject_unsupported_tags: true,
         non_finite_float_policy: NonFiniteFloatPolicy::PassThrough,
-        alias_limits: serde_saphyr::alias_limits! { max_total_replayed_events: MAX_NODES / 4 },
+        alias_limits: serde_saphyr::alias_limits! { max_total_replayed_events: MAX_REPEATED },
         budget: serde_saphyr::budget! {
             max_documents: MAX_DOCUMENTS,
             max_nodes: MAX_NODES,
@@ -39,8 +40,11 @@ pub fn documents(text: &str) -> Result<Vec<Node>, Mistake> {
 fn explain(error: &serde_saphyr::Error, text: &str) -> Mistake {
     let line = error.location().map_or(0, line_number);
     if error.budget_breach().is_some() {
-        let limits = format!("{MAX_DOCUMENTS} documents, {MAX_NODES} values or {MAX_DEPTH} levels");
-        return Mistake::on_line(line, format!("the file holds more than {limits}; split it"));
+        let limits = format!("{MAX_DOCUMENTS} documents, {MAX_NODES} values, 64 MiB of text or {MAX_DEPTH} levels");
+        return Mistake::on_line(line, format!("the file holds more than {limits}, counting its aliases; split it"));
+    }
+    if matches!(error.original_error(), serde_saphyr::Error::AliasReplayLimitExceeded { .. }) {
+        return Mistake::on_line(line, format!("the file's aliases repeat more than {MAX_REPEATED} values; split it"));
     }
     if let Some(mistake) = pasted_in(text, line) {
         return mistake;
