@@ -9,6 +9,7 @@ use rollcall_text::Mistake;
 use tokio::runtime::{Builder, Runtime};
 
 pub mod across;
+pub mod answers;
 pub mod app_pages;
 pub mod cas;
 pub mod cedar;

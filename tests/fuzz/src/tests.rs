@@ -9,6 +9,7 @@ macro_rules! targets {
 
 const TARGETS: &[Target] = targets![
     across,
+    answers,
     app_pages,
     cas,
     cedar,

@@ -1,0 +1,3 @@
+#![no_main]
+
+rollcall_fuzz::target!(answers);
