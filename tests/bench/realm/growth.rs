@@ -8,13 +8,12 @@ use rollcall_tests::measure::{Samples, goal, heading, megabytes, memory};
 use rollcall_tests::{App, Filter, Realm, free_port};
 
 use crate::clients::{Client, Ingress};
-use crate::population::{self, Person, Size, cpu, cpu_since, server_ids};
+use crate::population::{self, Person, Size, WITH_PASSWORDS, cpu, cpu_since, server_ids};
 use crate::provider::Provider;
+use crate::setting;
 
-const USUAL: Size = Size { users: 1000, groups: 100, apps: 50 };
 const SIGN_ONS_OF_A_USER: usize = 3;
 const ROUNDS: usize = 7;
-const IN_A_ROUND: usize = 500;
 const AT_ONCE: usize = 32;
 /// For work that is the same in both realms. It leaves room for noise, and for caches that hold less of the larger.
 const SAME: f64 = 1.5;
@@ -42,16 +41,16 @@ struct World {
 }
 
 pub async fn run() {
-    let Size { users, groups, apps } = USUAL;
+    let (users, groups, apps) = (setting("GROWTH_USERS", 1000).max(WITH_PASSWORDS), 100, 50);
     let sign_ons = users * SIGN_ONS_OF_A_USER;
     heading(&format!(
         "CPU with {users} users, {groups} groups, {apps} apps and {sign_ons} sign-ons, then ten times each"
     ));
-    let mut usual = World::start(USUAL).await;
+    let mut usual = World::start(Size { users, groups, apps }).await;
     let mut large = World::start(Size { users: users * 10, groups: groups * 10, apps: apps * 10 }).await;
     for round in 0..ROUNDS {
-        usual.round(round).await;
-        large.round(round).await;
+        usual.round(round, users / 2).await;
+        large.round(round, users / 2).await;
     }
     let report = |what, unit, digits: usize, limit: f64, usual: &Samples, large: &Samples| {
         let (growth, [usual, large]) = (large.over(usual), [usual, large].map(Samples::median));
@@ -90,27 +89,27 @@ impl World {
         }
     }
 
-    async fn round(&mut self, round: usize) {
+    async fn round(&mut self, round: usize, batch: usize) {
         let Self { realm, people, apps, provider, ingress, residents, .. } = self;
         let (mut costs, mut before) = (Vec::new(), cpu(realm));
         let mut note = |realm: &Realm, count: usize| {
             costs.push(cpu_since(realm, before).iter().sum::<f64>() * 1e3 / count as f64);
             before = cpu(realm);
         };
-        let arrivals = stream::iter(0..IN_A_ROUND).map(|number| ingress.sign_on(&people[number], number));
+        let arrivals = stream::iter(0..batch).map(|number| ingress.sign_on(&people[number], number));
         let guests: Vec<_> = arrivals.buffer_unordered(AT_ONCE).collect().await;
-        note(realm, IN_A_ROUND);
+        note(realm, batch);
         stream::iter(&guests).for_each_concurrent(AT_ONCE, |guest| ingress.enter(guest, &apps[0].0.id)).await;
-        note(realm, IN_A_ROUND);
+        note(realm, batch);
         let check_in = async |client: &Client| {
             ingress.check_in(client, client.check_ins.counter() + 1 + round as u64).await.unwrap();
         };
-        stream::iter(&residents[..2 * IN_A_ROUND]).for_each_concurrent(AT_ONCE, check_in).await;
-        note(realm, 2 * IN_A_ROUND);
-        provider.hops(IN_A_ROUND, AT_ONCE).await;
-        note(realm, IN_A_ROUND);
+        stream::iter(&residents[..2 * batch]).for_each_concurrent(AT_ONCE, check_in).await;
+        note(realm, 2 * batch);
+        provider.hops(batch, AT_ONCE).await;
+        note(realm, batch);
         stream::iter(&guests).for_each_concurrent(AT_ONCE, |guest| ingress.sign_out(guest)).await;
-        note(realm, IN_A_ROUND);
+        note(realm, batch);
         realm.change(|realm| realm.admins.users.push(population::username(round))).await;
         await_rest(realm).await;
         note(realm, 1);

@@ -33,8 +33,9 @@ pub async fn run() {
     let ours = Provider::of_realm(&mut realm).await;
     ours.hops(warm_up, WITH_PASSWORDS).await;
 
-    compare((&realm, &ours), (&keycloak, &theirs), WITH_PASSWORDS, 640).await;
-    compare((&realm, &ours), (&keycloak, &theirs), 1, 150).await;
+    let hops = setting("HOPS", 640);
+    compare((&realm, &ours), (&keycloak, &theirs), WITH_PASSWORDS, hops).await;
+    compare((&realm, &ours), (&keycloak, &theirs), 1, hops.div_ceil(4)).await;
     let ids = [keycloak.java_id(), server_ids(&realm)[0], realm.etcd.members[0].id()];
     let [peer, server, etcd] = ids.map(|id| megabytes(memory(id)));
     figure("Keycloak's memory", format!("{peer:.0} MB"));
