@@ -76,9 +76,10 @@ fn fields_and_blocks_know_their_lines() {
 
 #[test]
 fn deep_nesting_and_alias_bombs_are_refused() {
-    assert!(documents(&"[".repeat(100_000)).is_err());
+    assert!(documents(&"[".repeat(100_000)).unwrap_err().message.contains("48 levels"));
     let level = |n: usize| format!("a{n}: &a{n} [{}]\n", format!("*a{},", n - 1).repeat(9));
-    assert!(documents(&format!("a0: &a0 [x]\n{}", (1..12).map(level).collect::<String>())).is_err());
+    let bomb = format!("a0: &a0 [x]\n{}", (1..12).map(level).collect::<String>());
+    assert!(documents(&bomb).unwrap_err().message.contains("aliases repeat"));
 }
 
 proptest! {

@@ -39,7 +39,9 @@ pub fn documents(text: &str) -> Result<Vec<Node>, Mistake> {
 
 fn explain(error: &serde_saphyr::Error, text: &str) -> Mistake {
     let line = error.location().map_or(0, line_number);
-    if error.budget_breach().is_some() {
+    let rendered = error.render_with_formatter(&UserMessageFormatter);
+    // The scanner looks ahead through brackets, and meets its own limit before ours.
+    if error.budget_breach().is_some() || rendered.starts_with("recursion limit") {
         let limits = format!("{MAX_DOCUMENTS} documents, {MAX_NODES} values, 64 MiB of text or {MAX_DEPTH} levels");
         return Mistake::on_line(line, format!("the file holds more than {limits}, counting its aliases; split it"));
     }
@@ -49,7 +51,6 @@ fn explain(error: &serde_saphyr::Error, text: &str) -> Mistake {
     if let Some(mistake) = pasted_in(text, line) {
         return mistake;
     }
-    let rendered = error.render_with_formatter(&UserMessageFormatter);
     // What follows the parser's first words may quote the file.
     let cause = rendered.split(" at line ").next().unwrap_or_default();
     let cause = cause.split([':', '`', '"', '!', '\n']).next().unwrap_or_default().trim_end_matches(['\'', ' ']);
