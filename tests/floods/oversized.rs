@@ -12,6 +12,7 @@ use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use rollcall_protocol::control::PassRequest;
+use rollcall_tests::front_ends::FrontEnds;
 use rollcall_tests::{PATIENCE, control};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tonic::Code;
@@ -58,7 +59,8 @@ where
 
 #[tokio::test(flavor = "multi_thread")]
 async fn what_is_too_long_or_too_deep_is_refused_with_its_cause() {
-    let site = Site::start().await;
+    let mut site = Site::start().await;
+    FrontEnds::add(&mut site.realm, "shop").await;
     tokio::join!(heads(&site), forms(&site), json(&site), xml(&site), protobuf(&site), site.serves_honest_users());
     site.serves_honest_users().await;
 }
