@@ -104,5 +104,6 @@ fn report(few: &Run, many: &Run) {
     row("Operator's CPU at rest, millicores", 1, |run| 1000.0 * run.resting.operator.div_duration_f64(REST));
     row("API reads at rest, per second", 1, |run| run.resting.calls.reads as f64 / REST.as_secs_f64());
     row("Injection p99, one at a time, ms", 1, |run| run.injection.reviews[0].1.percentile(99));
+    row("Dry-run create of a pod with no filter, p50, ms", 1, |run| run.injection.creations[1].1.median());
     row("Leader's peak memory, MB", 0, |run| megabytes(run.peak_memory));
 }
