@@ -14,10 +14,15 @@ use tokio::net::{TcpListener, TcpStream};
 use crate::history::{FILTERS, MEMBERS, Node, SERVERS};
 
 const INSIDE: &str = "ROLLCALL_TEST_ISOLATED";
+/// Ahead of builds and other work, since some guarantees are about time.
+const NICENESS: &str = "-15";
 
 /// Runs the test called `name` again in namespaces of its own, where it does `work`.
 pub fn isolated(name: &str, work: impl Future<Output = ()>) {
     if std::env::var_os(INSIDE).is_some() && std::process::id() == 1 {
+        // Where the kernel shares the processor out by session, `nice` counts only within one.
+        rustix::process::setsid().unwrap();
+        let _ = std::fs::write("/proc/self/autogroup", NICENESS);
         tokio::runtime::Runtime::new().unwrap().block_on(async {
             build().await;
             work.await;
@@ -25,9 +30,8 @@ pub fn isolated(name: &str, work: impl Future<Output = ()>) {
         return std::fs::write(std::env::temp_dir().join("passed"), "").unwrap();
     }
     let scratch = TempDir::new().unwrap();
-    // Ahead of builds and other work, since some guarantees are about time.
     let mut command = Command::new("nice");
-    command.args(["-n", "-15", "setpriv", "--pdeathsig=KILL"]);
+    command.args(["-n", NICENESS, "setpriv", "--pdeathsig=KILL"]);
     command.args(["unshare", "--net", "--pid", "--mount-proc", "--kill-child"]);
     command.arg(std::env::current_exe().unwrap()).args(["--exact", name, "--nocapture", "--quiet"]);
     let status = command.env(INSIDE, "1").env("TMPDIR", scratch.path()).status().unwrap();

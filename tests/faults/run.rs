@@ -1,5 +1,6 @@
 //! A seeded run: users and faults at once, and then the verdict.
 
+use std::cmp::Reverse;
 use std::fs;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -9,7 +10,8 @@ use rollcall_tests::keys::Organisation;
 use tokio::time::sleep;
 
 use crate::check::coverage::{self, Count};
-use crate::check::{self, PUSHED_WITHIN, RESUMES_WITHIN, service};
+use crate::check::service::{self, Resumption};
+use crate::check::{self, PUSHED_WITHIN, RESUMES_WITHIN};
 use crate::cluster::Cluster;
 use crate::history::{FILTERS, History, MEMBERS, Recorder, SERVERS};
 use crate::plan::{self, ROUNDS_IN_A_PASS};
@@ -19,6 +21,7 @@ use crate::{nemesis, network};
 const CALM_AT_FIRST: Duration = Duration::from_secs(1);
 const LONGEST_PASS: Duration = Duration::from_secs(180);
 const VIOLATIONS_SHOWN: usize = 20;
+const SLOWEST_SHOWN: usize = 5;
 
 #[test]
 fn the_guarantees_hold_under_faults() {
@@ -36,6 +39,7 @@ async fn run(seed: u64, span: Duration) {
     println!("Seed {seed}");
     let (organisation, users) = (Organisation::create(), workload::users_for(span + LONGEST_PASS));
     let mut cluster = Cluster::start(users, &organisation).await;
+    workload::warm_up().await;
     let recorder = Recorder::new();
     let workload = Workload::new(&recorder, &organisation, users, seed);
     let faults = async {
@@ -72,8 +76,12 @@ fn judge(history: &History, cluster: &Cluster) -> Vec<String> {
     counts.push(Count { what: "watches lost to compaction", seen: in_logs("etcd cancelled the watch"), needed: 1 });
     counts.push(Count { what: "times that a filter closed", seen: in_logs("so the filter is closed"), needed: 1 });
     counts.iter().for_each(|count| println!("{:9}  {}", count.seen, count.what));
-    let slowest = service::resumptions(history).into_iter().max().unwrap_or_default();
-    println!("{:9}  calls in all; the slowest resumption took {slowest:.1?}", history.calls.len());
+    println!("{:9}  calls in all", history.calls.len());
+    let mut resumptions = service::resumptions(history);
+    resumptions.sort_unstable_by_key(|it| Reverse(it.took));
+    for Resumption { took, node, change } in resumptions.iter().take(SLOWEST_SHOWN) {
+        println!("{node:?} took {took:.1?} to resume after the change at {change:.1?}");
+    }
 
     let violations = check::violations(history).into_iter().map(|it| format!("{:?}: {}", it.breach, it.evidence));
     let shortfalls = counts.iter().filter(|count| count.seen < count.needed).map(|count| format!("Too few: {count:?}"));

@@ -28,6 +28,7 @@ fn the_checker_catches_each_broken_guarantee() {
     network::isolated("sabotage::the_checker_catches_each_broken_guarantee", async {
         let organisation = Organisation::create();
         let _cluster = Cluster::start(workload::users_for(Duration::ZERO), &organisation).await;
+        workload::warm_up().await;
         let store = EtcdStore::new(&MEMBERS.map(etcd::endpoint), None, ETCD_PREFIX).await.unwrap();
         let saboteur = Saboteur { store, organisation };
         tokio::join!(saboteur.moves_a_deadline(), async {

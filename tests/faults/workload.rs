@@ -6,6 +6,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use futures::future::{join_all, ready};
 use futures::{FutureExt, StreamExt, stream};
+use rollcall_tests::eventually;
 use rollcall_tests::keys::Organisation;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 use tokio_stream::wrappers::IntervalStream;
@@ -46,6 +47,19 @@ pub struct Workload<'a> {
 
 pub fn users_for(span: Duration) -> usize {
     BROWSERS.end + span.div_duration_f64(ENROLMENT_EVERY) as usize
+}
+
+/// Off the record, since a program's first answers wait for its pages to be read from the disk.
+pub async fn warm_up() {
+    let recorder = Recorder::new();
+    for (server, filter) in SERVERS.into_iter().zip(FILTERS.into_iter().cycle()) {
+        let visit = async || {
+            let browser = Browser::log_in(&recorder, PROBES, server).await?.enter(filter, server).await?;
+            browser.request(filter).await?;
+            browser.ticket(Protocol::Cas, server).await?.redeem(server).await
+        };
+        eventually(&format!("{server:?} and {filter:?} serve"), async || visit().await.is_ok()).await;
+    }
 }
 
 impl<'a> Workload<'a> {

@@ -5,6 +5,13 @@ use super::phases::{self, Phase};
 use super::{Breach, CHECK_IN_INTERVAL, CHECK_IN_TIMEOUT, RESUMES_WITHIN, Violation};
 use crate::history::{Act, Call, Disturbance, FILTERS, History, Node, Protocol, SERVERS, Time};
 
+pub struct Resumption {
+    pub node: Node,
+    /// When a fault or a repair began.
+    pub change: Time,
+    pub took: Time,
+}
+
 /// When, by calls begun after `since`, a server had issued and validated a ticket, or a filter had let a browser in.
 /// Each of those needs etcd to take a write.
 fn resumed_at(history: &History, node: Node, since: Time) -> Option<Time> {
@@ -24,10 +31,11 @@ pub fn all_have_served(history: &History, since: Time) -> bool {
 }
 
 /// How long each node took after each change, where that can be told.
-pub fn resumptions(history: &History) -> Vec<Time> {
+pub fn resumptions(history: &History) -> Vec<Resumption> {
     let phases = phases::of(history);
     let took = |(phase, node): (&Phase<'_>, Node)| {
-        resumed_at(history, node, phase.began).filter(|at| *at <= phase.ended).map(|at| at - phase.began)
+        let at = resumed_at(history, node, phase.began).filter(|at| *at <= phase.ended)?;
+        Some(Resumption { node, change: phase.began, took: at - phase.began })
     };
     duties(&phases).filter_map(took).collect()
 }
