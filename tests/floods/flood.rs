@@ -25,6 +25,7 @@ use tokio_rustls::client::TlsStream;
 pub const FLOODER: Ipv4Addr = Ipv4Addr::new(127, 0, 0, 66);
 /// All that one HTTP/2 connection may have.
 const STREAMS: usize = 256;
+const OPENED_AT_ONCE: usize = 50;
 
 pub type Body = BoxBody<Bytes, Infallible>;
 
@@ -50,6 +51,22 @@ impl Flood {
     pub async fn sending(what: &str, port: u16, count: usize, bytes: impl Into<Bytes>) -> Self {
         let bytes = bytes.into();
         Self::of(what, port, count, |stream| send_and_wait(stream, bytes.clone())).await
+    }
+
+    /// Each has a request answered, which lifts the limit on a first head, and then sends `more` and nothing else.
+    /// Waiting for the answers keeps this a flood of memory, and not of a debug build's processor.
+    pub async fn after_a_request(what: &str, port: u16, count: usize, more: &str) -> Self {
+        let bytes = format!("GET /.rollcall/whoami HTTP/1.1\r\nhost: a\r\n\r\n{more}");
+        let open = async |_| {
+            let mut stream = dial(port).await;
+            let _ = (stream.write_all(bytes.as_bytes()).await, stream.readable().await);
+            send_and_wait(stream, Bytes::new())
+        };
+        let connections = futures::stream::iter(0..count).map(open).buffered(OPENED_AT_ONCE);
+        Self {
+            connections: connections.collect::<Vec<_>>().await.into_iter().collect(),
+            what: format!("{what} on port {port}"),
+        }
     }
 
     /// Waits until at most `most` connections are left.
