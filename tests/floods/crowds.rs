@@ -53,7 +53,7 @@ async fn is_served(stream: &mut TcpStream, cookie: &str) -> bool {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_server_sheds_idle_connections_unfinished_requests_and_unread_answers() {
+async fn a_server_sheds_idle_connections_and_unfinished_requests() {
     let site = Site::start().await;
     let server = &site.realm.servers[0];
     let (web, control) = (server.web_port, server.control_port);

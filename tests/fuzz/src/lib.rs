@@ -19,8 +19,6 @@ pub mod oidc;
 pub mod paths;
 pub mod proxy_protocol;
 pub mod saml;
-#[cfg(test)]
-mod tests;
 pub mod tokens;
 pub mod users;
 pub mod xml;

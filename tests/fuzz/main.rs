@@ -1,10 +1,12 @@
+//! The fuzz targets' checks on their examples, whole and damaged, with no fuzzer.
+
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
 type Target = (&'static str, fn(&[u8]) -> bool, fn() -> Vec<Vec<u8>>);
 
 macro_rules! targets {
-    ($($name:ident),*) => { &[$((stringify!($name), crate::$name::check, crate::$name::examples)),*] };
+    ($($name:ident),*) => { &[$((stringify!($name), rollcall_fuzz_checks::$name::check, rollcall_fuzz_checks::$name::examples)),*] };
 }
 
 const TARGETS: &[Target] = targets![
@@ -42,7 +44,7 @@ fn the_fuzz_folder_has_one_target_for_each_check() {
         |path: &str| std::fs::read_to_string(format!("{}/../../fuzz/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap();
     let manifest = read("Cargo.toml");
     assert_eq!(manifest.matches("[[bin]]").count(), TARGETS.len());
-    assert_eq!(include_str!("lib.rs").matches("pub mod ").count(), TARGETS.len());
+    assert_eq!(include_str!("src/lib.rs").matches("pub mod ").count(), TARGETS.len());
     for (name, ..) in TARGETS {
         assert!(manifest.contains(&format!("name = \"{name}\"\npath = \"targets/{name}.rs\"")), "{name}");
         assert_eq!(read(&format!("targets/{name}.rs")), format!("#![no_main]\n\nrollcall_fuzz::target!({name});\n"));
