@@ -54,7 +54,7 @@ async fn hypers(request: Request<Empty<Bytes>>, text: &[u8]) -> (Option<Answer>,
         Some(Answer { trailers, body: body.to_bytes().into(), ..Answer::new(head) })
     };
     let app = async {
-        let mut heard = Vec::new();
+        let mut heard = Vec::with_capacity(1000);
         far.read_buf(&mut heard).await.unwrap();
         far.write_all(text).await.unwrap();
         far.shutdown().await.unwrap();
