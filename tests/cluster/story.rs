@@ -17,7 +17,10 @@ fn protect(corp: &Corp, space: &Space, name: &str) -> String {
     space.kubectl(&format!("annotate deployment {name} rollcall.dev/app={name}"));
     space.await_ready(&format!("protectedapp/{name}"));
     assert!(space.pods(name).iter().all(has_filter), "Ready must mean that no open pod is left");
-    route.await_status(&url, 401);
+    // kube-proxy may still send every other connection to the pod that has gone, where it hangs.
+    eventually("the Service leads only to the new pod", || {
+        (0..12).try_for_each(|_| expect(route.status(&url)?, |status| *status == 401).map(drop))
+    });
     url
 }
 
