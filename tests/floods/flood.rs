@@ -60,11 +60,11 @@ impl Flood {
         let open = async |_| {
             let mut stream = dial(port).await;
             let _ = (stream.write_all(bytes.as_bytes()).await, stream.readable().await);
-            send_and_wait(stream, Bytes::new())
+            stream
         };
-        let connections = futures::stream::iter(0..count).map(open).buffered(OPENED_AT_ONCE);
+        let streams = futures::stream::iter(0..count).map(open).buffered(OPENED_AT_ONCE).collect::<Vec<_>>().await;
         Self {
-            connections: connections.collect::<Vec<_>>().await.into_iter().collect(),
+            connections: streams.into_iter().map(|stream| send_and_wait(stream, Bytes::new())).collect(),
             what: format!("{what} on port {port}"),
         }
     }

@@ -22,7 +22,7 @@ use crate::flood::{Body, Unenrolled, dial, unfinished};
 use crate::site::Site;
 
 /// Each opens a group of an unknown field.
-const NESTED_PROTOBUF: [u8; 30_000] = [15 << 3 | 3; 30_000];
+static NESTED_PROTOBUF: [u8; 30_000] = [15 << 3 | 3; 30_000];
 
 #[track_caller]
 fn assert_refused(answer: &str, status: u16, cause: &str) {

@@ -140,7 +140,7 @@ mod tests {
             let selects = |service: &Arc<Service>| {
                 found.pods.iter().flat_map(|pod| &pod.ports).any(|ports| !service.ports_on(&ports.labels).is_empty())
             };
-            let searched = services.iter().filter(|it| it.namespace == "b").cloned().filter(selects);
+            let searched = services.iter().filter(|it| it.namespace == "b" && selects(it)).cloned();
             let indexed = index.services(&found.pods).into_iter().filter(selects);
             prop_assert_eq!(Vec::from_iter(indexed), Vec::from_iter(searched));
         }
