@@ -8,10 +8,11 @@ pub const SUBJECT_CORE: usize = 0;
 /// The core of the load and the app.
 pub const LOAD_CORE: usize = 1;
 
-/// A command that runs on one core from its start, and so sizes its thread pools for one.
-pub fn pinned(core: usize, command: &Command) -> Command {
+/// A command that runs on these cores from its start, and so sizes its thread pools for them.
+pub fn pinned(cores: &[usize], command: &Command) -> Command {
     let mut pinned = Command::new("taskset");
-    pinned.args(["--cpu-list", &core.to_string()]).arg(command.get_program()).args(command.get_args());
+    let list = Vec::from_iter(cores.iter().map(usize::to_string)).join(",");
+    pinned.args(["--cpu-list", &list]).arg(command.get_program()).args(command.get_args());
     pinned.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
     pinned
 }

@@ -8,6 +8,7 @@ mod collector;
 
 use std::process::Command;
 
+use rollcall_tests::measure::peak_memory;
 use rollcall_tests::{PASSWORD, Process, Realm, Visitor, cpu_time, eventually, free_port, http_client, wait_for_port};
 
 use crate::collector::Collector;
@@ -69,8 +70,7 @@ async fn main() {
     for subject in &subjects {
         let extra = subject.costs.iter().zip(&subjects[0].costs).map(|(own, base)| (own / base - 1.0) * 100.0);
         let ([low, median, high], [_, cost, _]) = (quartiles(extra.collect()), quartiles(subject.costs.clone()));
-        let status = std::fs::read_to_string(format!("/proc/{}/status", subject.process.id())).unwrap();
-        let memory = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap().trim();
+        let memory = format!("{} kB", peak_memory(subject.process.id()) / 1024);
         println!("{:32} {cost:10.1} {median:+7.1}%  {low:+6.1}% to {high:+5.1}% {memory:>9}", subject.name);
     }
 }

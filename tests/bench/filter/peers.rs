@@ -87,7 +87,7 @@ pub async fn oauth2_proxy(realm: &mut Realm, upstream_port: u16) -> (Peer, App) 
 }
 
 async fn run(core: usize, command: &Command, port: u16, folder: TempDir) -> Peer {
-    let process = Process::spawn(&mut pinned(core, command));
+    let process = Process::spawn(&mut pinned(&[core], command));
     wait_for_port(port).await;
     Peer { process, port, _folder: folder }
 }

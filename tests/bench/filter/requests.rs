@@ -4,7 +4,7 @@ use std::process::Command;
 use std::time::Duration;
 
 use rollcall_tests::measure::{
-    LOAD_CORE, SUBJECT_CORE, Samples, figure, goal, heading, megabytes, own_memory, peak_memory, pin,
+    LOAD_CORE, SUBJECT_CORE, Samples, figure, goal, heading, megabytes, own_memory, peak_memory, pin, pinned,
 };
 use rollcall_tests::{Process, cpu_time, free_port};
 
@@ -57,7 +57,9 @@ pub async fn compare(stage: &mut Stage) {
     let with_crowd = Subject::start(&stage.realm, &crowded, &[]).await;
     let with_cedar = Subject::start(&stage.realm, &ruled, &[]).await;
     let threaded_port = free_port();
-    let threaded = Subject::start_by(&stage.realm, &wiki, threaded_port, |command| on_both_cores(command)).await;
+    // A filter starts a thread for each core that it sees, as it does in a pod with no limit.
+    let on_both_cores = |command: &mut Command| pinned(&[SUBJECT_CORE, LOAD_CORE], command);
+    let threaded = Subject::start_by(&stage.realm, &wiki, threaded_port, on_both_cores).await;
     pin(SUBJECT_CORE, threaded.process.id());
 
     let callers = stage.enter(&wiki).await;
@@ -95,12 +97,4 @@ pub async fn compare(stage: &mut Stage) {
     goal("Filter's memory at its peak", format!("{peak:.1} MB"), "20 MB", peak <= 20.0);
     figure("Not shared with other filters, at the end", format!("{:.1} MB", megabytes(own_memory(filter.process))));
     figure("oauth2-proxy's memory at its peak", format!("{:.1} MB", megabytes(peak_memory(oauth2.process))));
-}
-
-/// A filter starts a thread for each core that it sees, as it does in a pod with no limit.
-fn on_both_cores(command: &Command) -> Command {
-    let mut wrapped = Command::new("taskset");
-    wrapped.args(["--cpu-list", &format!("{SUBJECT_CORE},{LOAD_CORE}")]).arg(command.get_program());
-    wrapped.args(command.get_args());
-    wrapped
 }

@@ -78,7 +78,7 @@ pub struct Subject {
 impl Subject {
     /// On one core.
     pub async fn start(realm: &Realm, app: &App, flags: &[String]) -> Self {
-        Self::start_by(realm, app, app.port, |command| pinned(SUBJECT_CORE, command.args(flags))).await
+        Self::start_by(realm, app, app.port, |command| pinned(&[SUBJECT_CORE], command.args(flags))).await
     }
 
     pub async fn start_by(realm: &Realm, app: &App, port: u16, wrap: impl FnOnce(&mut Command) -> Command) -> Self {

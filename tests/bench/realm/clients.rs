@@ -1,7 +1,6 @@
 //! Many clients in one process. Each speaks the whole protocol, with its own session key and address.
 
 use std::cell::Cell;
-use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use prost::Message;
@@ -16,7 +15,7 @@ use rollcall_protocol::keyring::KeyRing;
 use rollcall_protocol::sign_on::{Accepted, CONTENT_TYPE, CheckIns, Handshake, Proof, Session};
 use rollcall_protocol::token::{Carrier, SessionToken};
 use rollcall_runtime::clock;
-use rollcall_tests::{Realm, http_client};
+use rollcall_tests::{Realm, crowd, http_client};
 use tokio::sync::Semaphore;
 use url::Url;
 
@@ -42,7 +41,7 @@ pub struct Ingress {
 pub struct Client {
     pub session: Session,
     pub check_ins: CheckIns,
-    address: Ipv4Addr,
+    address: String,
 }
 
 impl Ingress {
@@ -60,22 +59,22 @@ impl Ingress {
 
     /// With a certificate, from the address of this number.
     pub async fn sign_on(&self, person: &Person, number: usize) -> Client {
-        let address = Ipv4Addr::from((10 << 24) + number as u32);
-        let challenge = patiently(async || self.post("challenge", address, &Empty {}).await).await;
+        let address = crowd::address(number);
+        let challenge = patiently(async || self.post("challenge", &address, &Empty {}).await).await;
         let proof = Proof::Certificates(vec![person.certificate.clone()]);
         let handshake = Handshake::begin(&self.realm_url, challenge, proof).unwrap();
         let hello = handshake.hello(ECDSA_P256_SHA256, person.key.sign(&handshake.message()).unwrap());
-        let welcome = patiently(async || self.post("hello", address, &hello).await).await;
+        let welcome = patiently(async || self.post("hello", &address, &hello).await).await;
         let Accepted { session, authenticator, counter, pending } = handshake.finish(welcome).unwrap();
         assert_eq!(authenticator.username, person.name);
         let sent = clock::steady();
-        let confirm = async || self.call(&session, address, counter, Action::CheckIn(Empty {}), &pending).await;
+        let confirm = async || self.call(&session, &address, counter, Action::CheckIn(Empty {}), &pending).await;
         let check_ins = CheckIns::new(pace(patiently(confirm).await), counter, sent);
         Client { session, check_ins, address }
     }
 
     pub async fn check_in(&self, client: &Client, counter: u64) -> Result<Pace, Refusal> {
-        self.call(&client.session, client.address, counter, Action::CheckIn(Empty {}), "").await.map(pace)
+        self.call(&client.session, &client.address, counter, Action::CheckIn(Empty {}), "").await.map(pace)
     }
 
     pub async fn enter(&self, client: &Client, app: &AppId) {
@@ -91,13 +90,13 @@ impl Ingress {
 
     async fn ask(&self, client: &Client, action: Action) -> Outcome {
         let counter = client.check_ins.counter();
-        patiently(async || self.call(&client.session, client.address, counter, action.clone(), "").await).await
+        patiently(async || self.call(&client.session, &client.address, counter, action.clone(), "").await).await
     }
 
     async fn call(
         &self,
         session: &Session,
-        address: Ipv4Addr,
+        address: &str,
         counter: u64,
         action: Action,
         pending: &str,
@@ -111,11 +110,11 @@ impl Ingress {
         }
     }
 
-    async fn post<A: Message + Default>(&self, route: &str, from: Ipv4Addr, body: &impl Message) -> Result<A, Refusal> {
+    async fn post<A: Message + Default>(&self, route: &str, from: &str, body: &impl Message) -> Result<A, Refusal> {
         let _slot = self.slots.acquire().await.unwrap();
         let server = &self.servers[self.turn.replace(self.turn.get() + 1) % self.servers.len()];
         let request = self.http.post(server.join(route).unwrap()).header("content-type", CONTENT_TYPE);
-        let request = request.header("x-forwarded-for", from.to_string()).body(body.encode_to_vec());
+        let request = request.header("x-forwarded-for", from).body(body.encode_to_vec());
         let lost = |error: reqwest::Error| self.counted(Refusal::new(Reason::Unavailable, error.to_string()));
         let response = request.send().await.map_err(lost)?;
         assert_eq!(response.headers()["content-type"], CONTENT_TYPE, "{response:?}");
